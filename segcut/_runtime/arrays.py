@@ -1,0 +1,35 @@
+"""Names for array types, and the slices that pair each pixel with a neighbour."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+BoolArray = NDArray[np.bool_]
+FloatArray = NDArray[np.float32]
+IntArray = NDArray[np.signedinteger[Any]]
+
+Offset = tuple[int, ...]
+Window = tuple[slice, ...]
+
+
+def neighbour_windows(offset: Sequence[int]) -> tuple[Window, Window]:
+    """Slices `here` and `there`: `a[there]` holds the neighbours at `offset` of `a[here]`."""
+    here = tuple(slice(max(-step, 0), -step if step > 0 else None) for step in offset)
+    there = tuple(slice(max(step, 0), step if step < 0 else None) for step in offset)
+    return here, there
+
+
+def bounding_window(mask: BoolArray, margins: Sequence[int]) -> Window | None:
+    """The smallest window around the true pixels, widened along each axis; None if none is."""
+    window = []
+    for axis, margin in enumerate(margins):
+        others = tuple(other for other in range(mask.ndim) if other != axis)
+        found = np.flatnonzero(mask.any(axis=others))
+        if found.size == 0:
+            return None
+        first, last = int(found[0]), int(found[-1])
+        window.append(slice(max(first - margin, 0), min(last + 1 + margin, mask.shape[axis])))
+    return tuple(window)

@@ -1,0 +1,63 @@
+"""Runs kernels side by side on ordinary threads.
+
+Kernels release the GIL, so this scales. Unlike numba's parallel layers it is also safe both
+in a forked child and under the caller's own threads.
+"""
+
+import math
+import os
+import sys
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from numbers import Integral
+from pathlib import Path
+from typing import TypeVar
+
+from segcut._errors import SegcutError
+
+Item = TypeVar("Item")
+Outcome = TypeVar("Outcome")
+
+_MOST_THREADS = 1024
+_pools: dict[int, ThreadPoolExecutor] = {}  # by process: threads do not survive a fork
+
+
+def thread_count(threads: int | None) -> int:
+    """The number asked for, or by default the cores that this process may use."""
+    if threads is None:
+        return usable_cores()
+    if not isinstance(threads, Integral) or threads < 1:
+        raise SegcutError(f"threads must be a whole number of at least 1, not {threads!r}.")
+    return min(int(threads), _MOST_THREADS)
+
+
+def usable_cores() -> int:
+    """The cores left by the process's affinity and its container's quota."""
+    if sys.platform != "linux":
+        return os.cpu_count() or 1
+    cores = len(os.sched_getaffinity(0))
+    for files in (["cpu.max"], ["cpu/cpu.cfs_quota_us", "cpu/cpu.cfs_period_us"]):
+        try:
+            words = " ".join(Path("/sys/fs/cgroup", file).read_text() for file in files).split()
+            quota, period = map(int, words)
+        except (OSError, ValueError):  # no such controller, or "max"
+            continue
+        if quota > 0:
+            return min(cores, math.ceil(quota / period))
+    return cores
+
+
+def run_each(task: Callable[[Item], Outcome], items: Sequence[Item]) -> list[Outcome]:
+    """`task` of each item, all at once. The first runs on the calling thread."""
+    if len(items) <= 1:
+        return [task(item) for item in items]
+    if os.getpid() not in _pools:
+        _pools[os.getpid()] = ThreadPoolExecutor(_MOST_THREADS, thread_name_prefix="segcut")
+    others = [_pools[os.getpid()].submit(task, item) for item in items[1:]]
+    return [task(items[0]), *(future.result() for future in others)]
+
+
+def split_range(length: int, parts: int, multiple: int = 1) -> list[tuple[int, int]]:
+    """At most `parts` non-empty ranges that cover 0..length and meet at multiples."""
+    size = max(math.ceil(length / parts / multiple), 1) * multiple
+    return [(start, min(start + size, length)) for start in range(0, length, size)]

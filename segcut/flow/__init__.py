@@ -1,0 +1,1 @@
+"""Graphs and their minimum cuts. This layer knows no image."""

@@ -1,0 +1,194 @@
+"""`IncrementalCut`: change capacities, and solve again from the flow already found."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from segcut._errors import SegcutError
+from segcut._runtime.arrays import Array, BoolArray, IntArray
+from segcut._runtime.progress import Progress, report
+from segcut._runtime.threads import thread_count
+from segcut.flow.capacities import as_capacities, largest_capacity, shared_capacity
+from segcut.flow.cut import Cut, Side, wants_minimal
+from segcut.flow.grid import GridGraph
+from segcut.flow.integer_grid import IntegerGrid, to_integers
+from segcut.flow.pseudoflow.grid import GridPseudoflow
+from segcut.flow.registry import DEFAULT_SOLVER, check_solver
+from segcut.flow.solve import min_cut
+
+Planes = ArrayLike | Sequence[ArrayLike]
+
+
+class IncrementalCut:
+    """The minimum cut of a grid whose capacities change.
+
+    Every `solve` returns what `min_cut` would for the current capacities, but starts from the
+    pseudoflow of the last. Only the default solver can do so; the others start afresh. The
+    capacities are copied. A change that is refused leaves everything as it was.
+
+    Examples
+    --------
+    >>> import segcut
+    >>> cut = segcut.IncrementalCut(segcut.GridGraph([5, 0, 0], [0, 0, 5], [(1,)], [[3, 2, 0]]))
+    >>> cut.solve().source_side.tolist()
+    [True, True, False]
+    >>> cut.set_terminals(source=0, sink=9, at=[1])
+    >>> cut.solve().source_side.tolist()
+    [True, False, False]
+    """
+
+    __module__ = "segcut"
+
+    def __init__(
+        self, graph: GridGraph, *, solver: str = DEFAULT_SOLVER, threads: int | None = None
+    ) -> None:
+        check_solver(solver)
+        if not isinstance(graph, GridGraph):
+            raise SegcutError(f"IncrementalCut needs a GridGraph, not {type(graph).__name__}.")
+        self._solver, self._threads = solver, thread_count(threads)
+        self._grid: IntegerGrid
+        self._flow: GridPseudoflow | None = None
+        self._adopt(_with_own_edges(graph, graph.source.copy(), graph.sink.copy()))
+
+    def solve(self, side: Side = "minimal", *, progress: Progress | None = None) -> Cut:
+        """The minimum cut for the current capacities."""
+        minimal = wants_minimal(side)
+        if self._solver != DEFAULT_SOLVER or self._grid.supply.size == 0:
+            return min_cut(self._graph, self._solver, self._threads, side, progress=progress)
+        # Taken out meanwhile, so that an interrupted solve leaves no half-updated state behind.
+        flow, self._flow = self._flow or GridPseudoflow(self._grid, self._threads), None
+        source_side = flow.solve(minimal, progress)
+        self._flow = flow
+        if self._grid.scale is None:
+            value: int | float = self._shared + flow.routed_flow()
+        else:
+            value = self._graph.cut_value(source_side)
+        report(progress, 1.0)
+        return Cut(value, source_side, dict(flow.stats))
+
+    def set_terminals(self, source: ArrayLike, sink: ArrayLike, *, at: Any = None) -> None:
+        """Set the capacities of s -> p and p -> t, as ``source[at] = ...`` would.
+
+        `at` is any NumPy index, such as a mask, slices or ``(ys, xs)``; by default every cell.
+        Give it for a small change: the time then depends on the change, not on the grid.
+        """
+        graph, cells = self._graph, self._cells(at)
+        shape = graph.shape if cells is None else cells.shape
+        source, sink = _checked(source, "source", shape), _checked(sink, "sink", shape)
+        if cells is not None:  # of repeated cells the last counts, as in an assignment
+            cells, last = np.unique(cells.reshape(-1)[::-1], return_index=True)
+            source, sink = source[::-1][last], sink[::-1][last]
+        where = slice(None) if cells is None else cells
+        old_source, old_sink = graph.source.reshape(-1), graph.sink.reshape(-1)
+
+        if not (
+            _fits(source, old_source) and _fits(sink, old_sink) and self._keeps_units(source, sink)
+        ):
+            wide = [_widened(old, new) for old, new in ((old_source, source), (old_sink, sink))]
+            wide[0][where], wide[1][where] = source, sink
+            source, sink = (array.reshape(graph.shape) for array in wide)
+            self._adopt(GridGraph(source, sink, graph.offsets, graph.forward, graph.backward))
+            return
+        if self._grid.scale is None:
+            before = shared_capacity(old_source[where], old_sink[where])
+            self._shared += shared_capacity(source, sink) - before
+        old_source[where], old_sink[where] = source, sink
+        supply = self._grid.supply_from(source, sink)
+        if self._flow is None:
+            self._grid.supply.reshape(-1)[where] = supply
+        else:
+            self._flow.set_supply(cells, supply)
+
+    def set_edges(self, forward: Planes, backward: Planes | None = None) -> None:
+        """Replace the capacities between cells. The arguments are those of `GridGraph`."""
+        source, sink = self._graph.source, self._graph.sink
+        changed = GridGraph(source, sink, self._graph.offsets, forward, backward)
+        self._adopt(_with_own_edges(changed, source, sink))
+
+    def sweep(self, biases: Iterable[float]) -> list[BoolArray]:
+        """The minimal source set for each bias, a pull to the source added to every cell.
+
+        A negative bias pulls to the sink. The sets are nested: a larger bias never loses a
+        cell. They come in the order of `biases`, and the capacities end as they began.
+        """
+        pulls = as_capacities(list(biases), "biases")
+        if pulls.ndim != 1 or not np.isfinite(pulls).all():
+            raise SegcutError("biases must be a list of finite numbers.")
+        original, sides = self._graph, {}
+        try:
+            for pull in np.unique(pulls).tolist():
+                source, sink = _plus(original.source, pull), _plus(original.sink, -pull)
+                edges = original.offsets, original.forward, original.backward
+                self._adopt(GridGraph(source, sink, *edges))
+                sides[pull] = self.solve().source_side
+        finally:
+            self._adopt(original)
+        return [sides[pull] for pull in pulls.tolist()]
+
+    def _adopt(self, graph: GridGraph) -> None:
+        grid = to_integers(graph)
+        if self._flow is not None and _same_units(grid, self._grid):
+            self._flow.set_grid(grid)
+        else:
+            self._flow = None
+        self._graph, self._grid = graph, grid
+        self._shared = shared_capacity(graph.source, graph.sink) if grid.scale is None else 0
+
+    def _keeps_units(self, source: Array, sink: Array) -> bool:
+        """Whether these terminals can be converted without a look at the rest of the grid."""
+        return self._grid.free_terminals and not (np.isinf(source) & np.isinf(sink)).any()
+
+    def _cells(self, at: Any) -> IntArray | None:
+        if at is None:
+            return None
+        shape = self._graph.shape
+        if isinstance(at, np.ndarray) and at.dtype == bool and at.shape == shape:
+            return np.flatnonzero(at)
+        try:
+            along = [np.broadcast_to(axis, shape)[at] for axis in np.indices(shape, sparse=True)]
+        except (IndexError, TypeError, ValueError) as error:
+            raise SegcutError(f"`at` does not index a grid of shape {shape}: {error}") from None
+        return np.asarray(np.ravel_multi_index(tuple(along), shape))
+
+
+def _with_own_edges(graph: GridGraph, source: Array, sink: Array) -> GridGraph:
+    forward = [plane.copy() for plane in graph.forward]
+    backward = None if graph.backward is graph.forward else [p.copy() for p in graph.backward]
+    return GridGraph(source, sink, graph.offsets, forward, backward)
+
+
+def _checked(given: ArrayLike, name: str, shape: tuple[int, ...]) -> Array:
+    values = as_capacities(given, name)
+    largest_capacity(np.atleast_1d(values), name)
+    try:
+        return np.broadcast_to(values, shape).reshape(-1)
+    except ValueError:
+        raise SegcutError(f"{name} has shape {values.shape}, but must fill {shape}.") from None
+
+
+def _fits(values: Array, array: Array) -> bool:
+    if values.dtype.kind == "f" or array.dtype.kind == "f":
+        with np.errstate(over="ignore", invalid="ignore"):
+            return array.dtype.kind == "f" and bool((values.astype(array.dtype) == values).all())
+    return int(values.max(initial=0)) <= np.iinfo(array.dtype).max
+
+
+def _widened(array: Array, values: Array) -> Array:
+    is_float = "f" in (array.dtype.kind, values.dtype.kind)
+    return array.astype(np.float64 if is_float else np.uint64)
+
+
+def _plus(array: Array, pull: float) -> Array:
+    """A copy of `array`, raised by `pull` if that is positive."""
+    if pull <= 0:
+        return array.copy()
+    raised = _widened(array, np.asarray(pull))
+    if raised.dtype.kind == "u" and int(raised.max(initial=0)) + pull >= 2**64:
+        raise SegcutError(f"With the bias {pull}, a capacity would not fit in 64 bits.")
+    return raised + pull
+
+
+def _same_units(one: IntegerGrid, other: IntegerGrid) -> bool:
+    return one.scale == other.scale and one.supply.dtype == other.supply.dtype

@@ -1,0 +1,1 @@
+"""The residual network of a grid, stored without adjacency lists."""

@@ -1,0 +1,204 @@
+"""The default solver on a grid: a levelled start, then phases of highest-label pseudoflow.
+
+A phase finds exact labels up to a horizon and processes the active roots within it. The
+horizon starts close and doubles. Excess near a deficit thus gets there first, and the distant
+bulk of it, which would only pile up behind the cut, mostly never moves.
+"""
+
+import math
+from collections import Counter
+
+import numpy as np
+
+from segcut._runtime.arrays import Array, BoolArray, IntArray, neighbour_windows
+from segcut._runtime.progress import Progress, report
+from segcut._runtime.threads import run_each, split_range
+from segcut.flow.capacities import exact_sum
+from segcut.flow.integer_grid import IntegerGrid
+from segcut.flow.lattice.levelling import level
+from segcut.flow.lattice.residual import (
+    BLOCK,
+    as_grid,
+    edge_residuals,
+    find_open_arcs,
+    flat_steps,
+    pack,
+    turn_around,
+)
+from segcut.flow.pseudoflow.grid_forest import (
+    FAR,
+    NONE,
+    Buckets,
+    empty_buckets,
+    find_frontier,
+    label_layers,
+    plant_forest,
+)
+from segcut.flow.pseudoflow.grid_mergers import COUNTERS, PUSHES, RELABELS, run_waves
+
+Slab = tuple[int, int]  # a range of nodes
+
+STATS = ("phases", *COUNTERS)
+LEVELLING_SWEEPS = 32
+FIRST_HORIZON = 4
+FIRST_HORIZON_WARM = 16  # after a small change there is little excess to hold back
+SMALL_CHANGE = 0.05  # the share of new supplies up to which levelling again does not pay
+NODES_PER_THREAD = 30_000  # below this, waking a thread costs more than it saves
+WORK_PER_CALL = 1 << 21  # Python gets to see Ctrl-C between calls
+
+
+class GridPseudoflow:
+    """A pseudoflow on a grid, which can be solved, changed and solved again."""
+
+    def __init__(self, grid: IntegerGrid, threads: int) -> None:
+        self._grid = grid
+        self._shape = grid.supply.shape
+        threads = max(min(threads, grid.supply.size // NODES_PER_THREAD), 1)
+        self._lattice = pack(grid, threads)
+        self._forest = plant_forest(self._lattice)
+        self._whole = (self._lattice.first, self._lattice.stop)
+        self._reach = int(self._lattice.step.max())
+        self._slabs = self._split(threads)
+        self._excess = as_grid(self._lattice, self._lattice.excess, self._shape)
+        self._turned = False  # True: the lattice holds the mirror problem, from sink to source
+        self._unsettled = grid.supply.size  # nodes whose supply is new since the last solve
+        self._offered = _positive_part(grid.supply)
+        self.stats: Counter[str] = Counter()
+
+    def solve(self, minimal: bool, progress: Progress | None = None) -> BoolArray:
+        """The minimal or the maximal source set."""
+        self.stats = Counter(dict.fromkeys(STATS, 0))
+        horizon = FIRST_HORIZON_WARM
+        if self._unsettled > SMALL_CHANGE * self._excess.size:
+            horizon = FIRST_HORIZON
+            level(self._lattice, self._slabs, LEVELLING_SWEEPS, progress)
+            # Excess that finds no deficit has to be relabelled until that is proved, so move
+            # whichever of the two is scarcer.
+            undecided = np.abs(self._grid.supply) < self._grid.decisive
+            self._reopen(turn=(self._excess * undecided).sum(dtype=np.float64) > 0, apart=True)
+            if len(self._slabs) > 1:
+                self._solve_slabs_apart()
+        self.stats.update(self._run_phases(self._whole, horizon, math.inf, progress))
+        self._unsettled = 0
+
+        # The nodes that still reach a deficit are the smallest sink set, or when turned
+        # around the smallest source set.
+        if self._turned != minimal:
+            self._reopen(turn=True)
+            self._search(self._whole, self._excess.size)
+        labels = as_grid(self._lattice, self._forest.label, self._shape)
+        return np.not_equal(labels, FAR) if minimal else np.equal(labels, FAR)
+
+    def routed_flow(self) -> int:
+        """How much of the supply has reached a deficit."""
+        return self._offered - _positive_part(-self._excess if self._turned else self._excess)
+
+    def set_supply(self, cells: IntArray | None, supply: IntArray) -> None:
+        """Change the supply of distinct cells, given by flat index, or of all. The flow stays."""
+        where = slice(None) if cells is None else cells
+        old = self._grid.supply.reshape(-1)
+        change = supply.reshape(-1) - old[where]
+        self._offered += _positive_part(supply) - _positive_part(old[where])
+        old[where] = supply.reshape(-1)
+        self._excess.reshape(-1)[where] += -change if self._turned else change
+        changed = np.flatnonzero(change)
+        self._unsettled += len(changed)
+        if self._unsettled <= SMALL_CHANGE * self._excess.size:
+            nodes = self._lattice.first + (changed if cells is None else cells[changed])
+            for step in (0, *self._lattice.step):
+                self._forest.touched[(nodes + step) // BLOCK] = True
+
+    def set_grid(self, grid: IntegerGrid) -> None:
+        """Change all capacities, and keep as much of the flow as still fits."""
+        if self._turned:
+            turn_around(self._lattice)
+            self._turned = False
+        self._excess[...] = grid.supply
+        for k, step in enumerate(flat_steps(grid)[: len(grid.offsets)]):
+            here, there = neighbour_windows(grid.offsets[k])
+            onward, back = edge_residuals(self._lattice, k, step > 0, self._shape)
+            before, forward, backward = (
+                planes[k][here].astype(onward.dtype)
+                for planes in (self._grid.forward, grid.forward, grid.backward)
+            )
+            flow = np.clip(before - onward[here], -backward, forward)
+            onward[here], back[here] = forward - flow, backward + flow
+            self._excess[here] -= flow
+            self._excess[there] += flow
+        self._grid, self._unsettled = grid, self._excess.size
+        self._offered = _positive_part(grid.supply)
+
+    def _split(self, threads: int) -> list[Slab]:
+        """A slab for each thread, thick enough that only neighbouring slabs share an arc."""
+        first, stop = self._whole
+        thinnest = 4 * (self._reach + BLOCK)
+        parts = split_range(stop - first, max(min(threads, (stop - first) // thinnest), 1), BLOCK)
+        return [(first + start, first + end) for start, end in parts]
+
+    def _reopen(self, turn: bool, apart: bool = False) -> None:
+        """Rebuild the sets of open arcs; if `apart`, without the arcs between slabs."""
+        if turn:
+            turn_around(self._lattice)
+            self._turned = not self._turned
+        self._forest.touched[:] = True
+        run_each(
+            lambda slab: find_open_arcs(self._lattice, *slab, *(slab if apart else self._whole)),
+            self._slabs,
+        )
+
+    def _solve_slabs_apart(self) -> None:
+        """Give each slab a thread, for the flow that has no far to go. Then join them."""
+        thickness = (self._slabs[0][1] - self._slabs[0][0]) / self._reach
+        horizons = FIRST_HORIZON, thickness
+        for stats in run_each(lambda slab: self._run_phases(slab, *horizons), self._slabs):
+            self.stats.update(stats)
+        margin = math.ceil(self._reach / BLOCK) * BLOCK
+        for _, seam in self._slabs[:-1]:
+            first, stop = seam - margin, min(seam + margin, self._lattice.stop)
+            find_open_arcs(self._lattice, first, stop, *self._whole)
+            self._forest.touched[first // BLOCK : stop // BLOCK] = True
+
+    def _run_phases(
+        self, slab: Slab, horizon: int, last_horizon: float, progress: Progress | None = None
+    ) -> dict[str, int]:
+        """Route excess within `slab` until none can reach a deficit, or the horizon is too far."""
+        counters = np.zeros(len(COUNTERS), np.int64)
+        phases = 0
+        while horizon <= last_horizon:
+            buckets, highest, labelled, complete = self._search(slab, horizon)
+            if complete and highest == 0:
+                break
+            # Labels go stale as arcs saturate; search again once that has cost as much.
+            relabel_limit = int(counters[RELABELS]) + labelled + labelled // 2 + 1
+            while highest != NONE and counters[RELABELS] < relabel_limit:
+                push_limit = int(counters[PUSHES]) + WORK_PER_CALL
+                highest = run_waves(
+                    self._lattice, self._forest, buckets, counters, highest, relabel_limit,
+                    push_limit,
+                )  # fmt: skip
+            if not complete:
+                horizon *= 2
+            phases += 1
+            report(progress, 1 - 0.7 * 0.85**phases)  # their number is not known beforehand
+        return {"phases": phases, **dict(zip(COUNTERS, counters.tolist(), strict=True))}
+
+    def _search(self, slab: Slab, horizon: int) -> tuple[Buckets, int, int, bool]:
+        """Label the nodes of `slab` up to `horizon`.
+
+        Returns the buckets, the highest label of an active root, the number of nodes labelled,
+        and whether those are all that can reach a deficit.
+        """
+        lattice, forest, buckets = self._lattice, self._forest, empty_buckets(horizon)
+        scratch: Array = np.empty(BLOCK, lattice.open.dtype)
+        head, end = slab[0], find_frontier(lattice, forest, *slab, scratch)
+        label, highest = 1, 0
+        while head < end and label <= horizon:
+            head, end, label, found = label_layers(
+                lattice, forest, buckets, head, end, label, head + WORK_PER_CALL
+            )
+            highest = max(highest, found)
+        return buckets, highest, end - slab[0], head == end
+
+
+def _positive_part(values: IntArray) -> int:
+    return int(exact_sum(np.maximum(values, 0)))
