@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 Array = NDArray[Any]
 BoolArray = NDArray[np.bool_]
@@ -33,3 +33,8 @@ def bounding_window(mask: BoolArray, margins: Sequence[int]) -> Window | None:
         first, last = int(found[0]), int(found[-1])
         window.append(slice(max(first - margin, 0), min(last + 1 + margin, mask.shape[axis])))
     return tuple(window)
+
+
+def floats(values: ArrayLike) -> FloatArray:
+    """`values` in 32 bits, without a copy if they are already."""
+    return np.asarray(values, np.float32)

@@ -19,6 +19,7 @@ from typing import Any
 
 import numba
 from numba.core.compiler import CompileResult
+from numba.core.runtime import rtsys
 from numba.core.serialize import dumps
 
 PACKAGE = Path(__file__).parents[1]
@@ -34,7 +35,8 @@ class KernelCache:
         self._name = f"{function.__module__}.{function.__name__}"
 
     def load_overload(self, signature: Any, context: Any) -> Any:
-        context.refresh()
+        # numba would also import all that it can compile, which is half of its start-up.
+        rtsys.initialize(context)
         stem = self._stem(signature, context.codegen())
         for folder in cache_folders():
             try:

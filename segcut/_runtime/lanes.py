@@ -30,12 +30,13 @@ def store(array: IntArray, start: int, values: Lanes) -> None:
 
 def clamp(values: Lanes, below_zero: Lanes, above_zero: Lanes) -> Lanes:
     """`values`, limited to the range from `-below_zero` to `above_zero`."""
-    return values.clip(np.negative(below_zero), above_zero)
+    clamped: Lanes = np.clip(values, -below_zero, above_zero)
+    return clamped
 
 
 def swap_pairs(values: Lanes) -> Lanes:
     """Lanes 1, 0, 3, 2 and so on."""
-    return values[np.arange(LANES) ^ 1]
+    return values.reshape(-1, 2)[:, ::-1].reshape(-1)
 
 
 def even_lanes(values: Lanes) -> Lanes:

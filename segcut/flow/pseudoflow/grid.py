@@ -200,5 +200,14 @@ class GridPseudoflow:
         return buckets, highest, end - slab[0], head == end
 
 
+def compile_for(neighbours: int) -> None:
+    """Have every kernel compiled for int32 grids with so many neighbours."""
+    supply = np.zeros(4096, np.int32)  # too long for levelling alone to finish the job
+    supply[0], supply[-1] = 1, -1
+    offsets = tuple((step + 1,) for step in range(neighbours // 2))
+    edges = (np.ones_like(supply),) * len(offsets)
+    GridPseudoflow(IntegerGrid(supply, offsets, edges, edges, neighbours + 1), 1).solve(True)
+
+
 def _positive_part(values: IntArray) -> int:
     return int(exact_sum(np.maximum(values, 0)))
