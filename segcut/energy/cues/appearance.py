@@ -1,0 +1,62 @@
+"""Cues from what a pixel looks like: log-likelihood ratios of object against background."""
+
+import numpy as np
+
+from segcut._runtime.arrays import FloatArray, floats
+from segcut.energy.evidence import NEAR, WIDE, Evidence, Guess
+from segcut.energy.resample import blur
+from segcut.energy.surface import polynomial_surface
+
+_PLAIN, _BUSY = 0.03, 0.08  # how far a backdrop strays from a smooth surface
+
+
+def colour(evidence: Evidence) -> FloatArray:
+    return evidence.samples.colour_odds()
+
+
+def local_colour(evidence: Evidence) -> FloatArray:
+    """Against nearby samples only: the sky need not tell against a blue shirt."""
+    return evidence.samples.colour_odds(NEAR)
+
+
+def regional_colour(evidence: Evidence) -> FloatArray:
+    """The vote of the pixels around, each counting once however sure it is."""
+    return blur(np.tanh(evidence.samples.regional_odds / 2), evidence.scene.sigmas(5))
+
+
+def texture(evidence: Evidence) -> FloatArray:
+    return evidence.samples.texture_odds()
+
+
+def local_texture(evidence: Evidence) -> FloatArray:
+    return evidence.samples.texture_odds(WIDE)
+
+
+def plain_backdrop(evidence: Evidence) -> FloatArray:
+    """Where the background is one smooth surface, whatever departs from it. Otherwise zero."""
+    features, known = evidence.scene.features, evidence.surround
+    if evidence.outside_box.any():
+        known = evidence.known_background
+    if not known.any():
+        return np.zeros(known.shape, np.float32)
+    trusted = known
+    for degree in 1, 1, 2:  # drop what does not fit: the object may run into the frame
+        surface = np.stack([polynomial_surface(plane, trusted, degree) for plane in features])
+        departure = np.sqrt(((features - surface) ** 2).sum(axis=0))
+        noise = float(np.quantile(departure[known], 0.7))
+        trusted = known & (departure <= 2 * noise + 0.01)
+    plainness = np.clip((_BUSY - noise) / (_BUSY - _PLAIN), 0, 1)
+    evidence_for = np.clip(np.log((departure + 1e-6) / (3 * noise + 0.06)), -1, 1)
+    return floats((plainness * evidence_for).astype(np.float32))
+
+
+def mask_colour(guess: Guess) -> FloatArray:
+    return guess.samples.colour_odds()
+
+
+def mask_local_colour(guess: Guess) -> FloatArray:
+    return guess.samples.colour_odds(NEAR)
+
+
+def mask_texture(guess: Guess) -> FloatArray:
+    return guess.samples.texture_odds(WIDE)

@@ -1,0 +1,59 @@
+"""Cues from how a pixel is joined to either side: logarithms of distances through the image."""
+
+import numpy as np
+
+from segcut._runtime.arrays import FloatArray, floats
+from segcut.energy.evidence import Evidence, Guess
+
+
+def object_barrier(evidence: Evidence) -> FloatArray:
+    """The range of colours that must be crossed to reach an object mark."""
+    return floats(np.log(evidence.scene.barrier(evidence.object_marks) + 0.05))
+
+
+def background_barrier(evidence: Evidence) -> FloatArray:
+    """The same, to reach known background."""
+    return evidence.background_barrier
+
+
+def frame_barrier(evidence: Evidence) -> FloatArray:
+    """The same, to reach known background or the image's frame."""
+    return floats(np.log(evidence.scene.barrier(evidence.surround) + 0.05))
+
+
+def background_path(evidence: Evidence) -> FloatArray:
+    """The sum of the colour changes on the way to known background."""
+    return evidence.against_highest(np.log(evidence.background_path + 0.02))
+
+
+def background_edges(evidence: Evidence) -> FloatArray:
+    """The same with each change squared, so that one sharp edge outweighs much texture."""
+    scene = evidence.scene
+    costs = scene.step_changes / scene.size + np.float32(0.02) * scene.step_lengths
+    return evidence.against_highest(np.log(scene.distance(evidence.background, costs) + 0.02))
+
+
+def object_likeness_path(evidence: Evidence) -> FloatArray:
+    """How often the colour model changes its mind on the way to an object mark."""
+    doubts = evidence.samples.step_doubts
+    return floats(np.log(evidence.scene.distance(evidence.object_marks, doubts) + 0.1))
+
+
+def background_likeness_path(evidence: Evidence) -> FloatArray:
+    """The same, on the way to known background."""
+    doubts = evidence.samples.step_doubts
+    return floats(np.log(evidence.scene.distance(evidence.background, doubts) + 0.1))
+
+
+def near_marks(evidence: Evidence) -> FloatArray:
+    """Up to 1 beside an object mark and down to -1 beside a background mark, until an edge."""
+    scene, pull = evidence.scene, np.zeros(evidence.scene.shape, np.float32)
+    for sign, marks in (1, evidence.object_marks), (-1, evidence.background_marks):
+        if marks.any():
+            pull += sign * np.exp(-scene.distance(marks, evidence.step_efforts) / 0.03)
+    return pull
+
+
+def mask_path(guess: Guess) -> FloatArray:
+    """The same by the last mask's colours, on the way to its core."""
+    return floats(np.log(guess.scene.distance(guess.core, guess.samples.step_doubts) + 0.1))

@@ -1,0 +1,52 @@
+"""Cues from where a pixel lies, whatever it looks like."""
+
+import numpy as np
+
+from segcut._runtime.arrays import FloatArray, floats
+from segcut.energy.evidence import Evidence, Guess
+from segcut.energy.resample import blur
+
+
+def bias(evidence: Evidence) -> FloatArray:
+    return np.ones(evidence.scene.shape, np.float32)
+
+
+def object_distance(evidence: Evidence) -> FloatArray:
+    scene = evidence.scene
+    return floats(np.log(scene.distance(evidence.object_marks, scene.step_lengths) + 0.02))
+
+
+def background_distance(evidence: Evidence) -> FloatArray:
+    scene = evidence.scene
+    return floats(np.log(scene.distance(evidence.background, scene.step_lengths) + 0.02))
+
+
+def off_centre(evidence: Evidence) -> FloatArray:
+    """The squared distance from the middle of the box, or of the image."""
+    return evidence.off_centre
+
+
+def prior(evidence: Evidence) -> FloatArray:
+    """The log-odds of the prior, blurred over the distance by which it may be off."""
+    scene = evidence.scene
+    if evidence.hints.prior is None:
+        return np.zeros(scene.shape, np.float32)
+    likely = blur(scene.reduced(evidence.hints.prior), scene.sigmas(0.015 * scene.size))
+    return np.log((likely + 0.003) / (1.003 - likely))
+
+
+def mask_nearness(guess: Guess) -> FloatArray:
+    return blur(guess.mask, guess.scene.sigmas(6))
+
+
+def box_reach(guess: Guess) -> FloatArray:
+    """An object comes near every side of its box: this pulls where the mask stops short."""
+    pull = np.zeros(guess.scene.shape, np.float32)
+    if guess.evidence.hints.box is None:
+        return pull
+    for axis in guess.scene.axes:
+        for places in guess.evidence.places[axis], -guess.evidence.places[axis]:
+            furthest = np.broadcast_to(places, pull.shape)[guess.mask].max(initial=0)
+            shortfall = np.clip(4 * (0.8 - furthest), 0, 1)
+            pull += shortfall * ((places > furthest - 0.1) & (places < 0.9))
+    return pull

@@ -1,0 +1,143 @@
+"""A model: the settings of an energy, checked so that a fault is named by its key."""
+
+import difflib
+import math
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from segcut._errors import SegcutError
+from segcut.energy.cues import FIRST_CUES, REFIT_CUES
+from segcut.energy.refining import OUTLINE_CUES
+
+FORMAT = 1
+HINT_KINDS = ("auto", "box", "marked_box", "strokes", "clicks", "prior")
+_LARGEST = 1e6
+
+Weights = Mapping[str, float]
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """How to find the object from one kind of hint."""
+
+    smoothness: float
+    refits: int  # at most
+    smallest_part: float  # an unmarked part is kept from this share of the largest up
+    first: Weights
+    refit: Weights
+
+
+@dataclass(frozen=True)
+class CueSettings:
+    recipes: Mapping[str, Recipe]
+    outline_smoothness: float
+    outline: Weights
+
+
+@dataclass(frozen=True)
+class ThresholdSettings:
+    smoothness: float
+    objects: str
+    level: float
+    light_scale: float
+    denoise: float
+
+
+@dataclass(frozen=True)
+class Model:
+    name: str
+    settings: CueSettings | ThresholdSettings
+
+
+def parse_model(name: str, document: Mapping[str, Any]) -> Model:
+    """The model that a file's tables describe, once those it is based on are merged in."""
+    top = _Table(document, name, "")
+    version = top.number("format", low=1, whole=True)
+    if version > FORMAT:
+        raise SegcutError(
+            f"{name} has format {version:g}, but this segcut reads up to {FORMAT}. Upgrade segcut."
+        )
+    common = ("format", "description", "method")
+    if top.choice("method", ("cues", "threshold")) == "threshold":
+        top.allow((*common, "smoothness", "objects", "level", "light_scale", "denoise"))
+        return Model(name, _threshold_settings(top))
+    top.allow((*common, *HINT_KINDS, "outline"))
+    outline = top.table("outline", ("smoothness", "cues"))
+    recipes = {kind: _recipe(top, kind) for kind in HINT_KINDS}
+    weights = outline.weights("cues", OUTLINE_CUES)
+    return Model(name, CueSettings(recipes, outline.number("smoothness", low=0), weights))
+
+
+def _threshold_settings(top: "_Table") -> ThresholdSettings:
+    return ThresholdSettings(
+        smoothness=top.number("smoothness", low=0),
+        objects=top.choice("objects", ("auto", "bright", "dark")),
+        level=top.number("level", low=0.05, high=0.95),
+        light_scale=top.number("light_scale", low=0.005, high=100),
+        denoise=top.number("denoise", low=0, high=20),
+    )
+
+
+def _recipe(top: "_Table", kind: str) -> Recipe:
+    table = top.table(kind, ("smoothness", "refits", "smallest_part", "first", "refit"))
+    return Recipe(
+        smoothness=table.number("smoothness", low=0),
+        refits=int(table.number("refits", low=0, high=100, whole=True)),
+        smallest_part=table.number("smallest_part", low=0, high=1),
+        first=table.weights("first", FIRST_CUES),
+        refit=table.weights("refit", [*FIRST_CUES, *REFIT_CUES]),
+    )
+
+
+@dataclass(frozen=True)
+class _Table:
+    entries: Mapping[str, Any]
+    file: str
+    prefix: str
+
+    def allow(self, keys: Collection[str]) -> None:
+        for key in self.entries:
+            if key not in keys:
+                close = difflib.get_close_matches(key, keys, n=1)
+                hint = f"Did you mean {close[0]}?" if close else f"Known: {', '.join(keys)}."
+                raise SegcutError(f"{self.file} has an unknown key, {self.prefix}{key}. {hint}")
+
+    def table(self, key: str, keys: Collection[str]) -> "_Table":
+        entries = self._get(key)
+        if not isinstance(entries, Mapping):
+            raise self._bad(key, "a table")
+        table = _Table(entries, self.file, f"{self.prefix}{key}.")
+        table.allow(keys)
+        return table
+
+    def weights(self, key: str, cues: Collection[str]) -> Weights:
+        table = self.table(key, cues)
+        return {cue: table.number(cue) for cue in table.entries}
+
+    def number(
+        self, key: str, low: float = -_LARGEST, high: float = _LARGEST, whole: bool = False
+    ) -> float:
+        value = self._get(key)
+        is_number = type(value) in ((int,) if whole else (int, float)) and not math.isnan(value)
+        if not (is_number and low <= value <= high):
+            raise self._bad(key, f"a {'whole ' * whole}number from {low:g} to {high:g}")
+        return float(value)
+
+    def choice(self, key: str, choices: tuple[str, ...]) -> str:
+        if self._get(key) not in choices:
+            raise self._bad(key, " or ".join(f'"{choice}"' for choice in choices))
+        return str(self.entries[key])
+
+    def _get(self, key: str) -> Any:
+        if key not in self.entries:
+            raise SegcutError(
+                f"{self.file} lacks {self.prefix}{key}. Set it, or start from a built-in model "
+                'with based_on = "photo".'
+            )
+        return self.entries[key]
+
+    def _bad(self, key: str, wanted: str) -> SegcutError:
+        return SegcutError(
+            f"In {self.file}, {self.prefix}{key} must be {wanted}, not {self.entries[key]!r}."
+        )

@@ -1,0 +1,160 @@
+"""A palette of an image's own colours, and histograms over it, global or local.
+
+Once each pixel has its palette entry, fitting a colour model is counting and evaluating it is
+a look-up, for any number of channels.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from segcut._runtime.arrays import Array, FloatArray, IntArray, Window, floats
+from segcut._runtime.jit import at, kernel
+from segcut.energy.resample import Band, Shape, apply_band, blur, cell_of, linear_band
+
+Codes = NDArray[np.int32]
+
+_TRAINING_PIXELS = 4096
+_UNSEEN = np.float32(0.05)  # the density of a colour that was never counted; the mean is 1
+_FROM_AFAR = np.float32(0.02)  # what a local model borrows from the rest of the image
+_RUN = 256  # pixels compared with each entry at a time
+
+
+@dataclass(frozen=True)
+class Palette:
+    colours: FloatArray  # (entry, channel)
+    kinship: FloatArray  # (entry, entry): the share of one's count that is lent to the other
+
+    @classmethod
+    def of(cls, features: FloatArray, size: int) -> "Palette":
+        """Split the widest cluster until there are `size`, then refine them by k-means."""
+        pixels = features.reshape(len(features), -1)
+        if pixels.shape[1] > _TRAINING_PIXELS:
+            golden = (np.arange(_TRAINING_PIXELS) * 0.6180339887) % 1  # even, but not a lattice
+            pixels = pixels[:, np.sort((golden * pixels.shape[1]).astype(int))]
+        colours = _spread_out(np.ascontiguousarray(pixels), size)
+        for _ in range(4):
+            codes = _nearest(pixels, colours)
+            counts = np.bincount(codes, minlength=len(colours))
+            sums = np.stack([np.bincount(codes, plane, len(colours)) for plane in pixels], axis=1)
+            colours = (sums[counts > 0] / counts[counts > 0, None]).astype(np.float32)
+        squares = ((colours[:, None] - colours) ** 2).sum(axis=2)
+        nearest = np.sort(squares, axis=1)[:, min(2, len(colours) - 1)]
+        width = np.clip(np.median(nearest) / 4, 0.008**2, 0.04**2)
+        kinship = np.exp(-np.minimum(0.5 * squares / width, 30))
+        return cls(colours, (kinship / kinship.sum(axis=0)).astype(np.float32))
+
+    def codes(self, features: FloatArray) -> Codes:
+        """The nearest entry for each pixel."""
+        return _nearest(features.reshape(len(features), -1), self.colours).reshape(
+            features.shape[1:]
+        )
+
+    def shares(self, codes: Codes) -> FloatArray:
+        """The share of the pixels that each entry has, with what its kin lend it."""
+        counts = np.bincount(codes.ravel(), minlength=len(self.colours))
+        return floats((self.kinship * counts).sum(axis=1) / codes.size)
+
+    def histograms(self, codes: Codes, weights: Array, cells: Shape) -> FloatArray:
+        """The weighted count of each entry in each cell of a coarse grid: (z, y, x, entry)."""
+        z, y, x = (cell_of(length, count) for length, count in zip(codes.shape, cells, strict=True))
+        size = len(self.colours)
+        bins = ((z[:, None, None] * cells[1] + y[:, None]) * cells[2] + x) * size + codes
+        counts = np.bincount(bins.ravel(), weights.ravel(), math.prod(cells) * size)
+        lent = Band(np.zeros(size, np.int64), self.kinship)
+        return apply_band(counts.reshape(*cells, size), 3, lent)
+
+
+def log_ratio(
+    inside: FloatArray, outside: FloatArray, sigmas: Sequence[float] | None = None
+) -> FloatArray:
+    """Per cell and entry, how much likelier it is in one set of histograms than in the other.
+
+    Counts are pooled over `sigmas` cells, or by default over the whole image.
+    """
+    densities = []
+    for counts in inside, outside:
+        counts = counts / np.float32(max(counts.mean(dtype=np.float64), 1e-30))
+        overall = counts.mean(axis=(0, 1, 2), keepdims=True)
+        if sigmas is None:
+            densities.append(overall + _UNSEEN)
+        else:
+            densities.append(blur(counts, (*sigmas, 0)) + _FROM_AFAR * overall + _UNSEEN)
+    ratio: FloatArray = np.log(densities[0] / densities[1])
+    return ratio
+
+
+def look_up(
+    table: FloatArray, codes: Codes, shape: Shape | None = None, window: Window | None = None
+) -> FloatArray:
+    """Each pixel's entry of `table`, interpolated between cells.
+
+    The table spans an image of `shape`, of which `codes` is the part in `window`.
+    """
+    if table.shape[:3] == (1, 1, 1):
+        return table.ravel().take(codes)
+    bands = []
+    for axis, part in enumerate(window or (slice(None),) * 3):
+        starts, weights = linear_band(table.shape[axis], (shape or codes.shape)[axis])
+        bands.append(Band(starts[part], weights[part]))
+    values = np.empty(codes.shape, np.float32)
+    _look_up(apply_band(table, 0, bands[0]), bands[1], bands[2], codes, values)
+    return values
+
+
+@kernel
+def _look_up(table: FloatArray, down: Band, across: Band, codes: Codes, out: FloatArray) -> None:
+    for z in range(out.shape[0]):
+        for y in range(out.shape[1]):
+            for x in range(out.shape[2]):
+                code, total = at(codes[z, y, x]), np.float32(0)
+                for i in range(down.weights.shape[1]):
+                    for j in range(across.weights.shape[1]):
+                        entry = table[z, at(down.starts[y] + i), at(across.starts[x] + j), code]
+                        total += down.weights[y, i] * across.weights[x, j] * entry
+                out[z, y, x] = total
+
+
+def _spread_out(pixels: FloatArray, size: int) -> FloatArray:
+    """Starting colours by k-means++, seeded: far apart, so that rare colours get an entry too."""
+    chosen, gaps = [0], np.full(pixels.shape[1], np.inf, np.float32)
+    for draw in np.random.default_rng(0).random(size - 1):
+        np.minimum(gaps, ((pixels - pixels[:, chosen[-1], None]) ** 2).sum(axis=0), out=gaps)
+        running = np.cumsum(gaps)
+        if running[-1] <= 0:
+            break
+        chosen.append(
+            min(int(np.searchsorted(running, np.float32(draw) * running[-1])), len(gaps) - 1)
+        )
+    return np.ascontiguousarray(pixels[:, chosen].T)
+
+
+def _nearest(pixels: FloatArray, colours: FloatArray) -> Codes:
+    codes = np.zeros(pixels.shape[1], np.int32)
+    _find_nearest(np.ascontiguousarray(pixels), colours, np.empty((2, _RUN), np.float32), codes)
+    return codes
+
+
+@kernel
+def _find_nearest(
+    pixels: FloatArray, colours: FloatArray, scratch: FloatArray, codes: IntArray
+) -> None:
+    best, distance = scratch[0], scratch[1]
+    for start in range(0, len(codes), _RUN):
+        count = min(_RUN, len(codes) - start)
+        for i in range(count):
+            best[i], distance[i] = np.inf, 0
+        for entry in range(len(colours)):
+            for channel in range(len(pixels)):
+                value = colours[entry, channel]
+                for i in range(count):
+                    difference = pixels[channel, at(start + i)] - value
+                    distance[i] += difference * difference
+            for i in range(count):
+                closer = distance[i] < best[i]
+                codes[at(start + i)] = np.int32(entry) if closer else codes[at(start + i)]
+                best[i] = distance[i] if closer else best[i]
+                distance[i] = 0

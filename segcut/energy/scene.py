@@ -1,0 +1,127 @@
+"""The reduced copy of an image and its hints on which the object is found.
+
+It has the same number of pixels whatever the image's size, and lengths in it are measured
+against its own size, so one set of weights suits a thumbnail and a poster.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from segcut._runtime.arrays import Array, BoolArray, FloatArray, Window
+from segcut.energy.distances import UNREACHED, barrier_distance, geodesic_distance
+from segcut.energy.hints import Hints
+from segcut.energy.pairwise import Contrast, Neighbourhood
+from segcut.energy.palette import Codes, Palette
+from segcut.energy.picture import Picture
+from segcut.energy.resample import blur, fitted_shape, reduce, reduce_marks
+
+PIXELS, VOXELS = 36_000, 250_000
+PALETTE_SIZE = 128
+CONTEXT = 0.25  # how much is seen around a box, against its size
+_CELLS = 400  # of the grid that holds local colour models
+
+
+@dataclass(frozen=True)
+class Coded:
+    """Features reduced to the entries of a palette."""
+
+    palette: Palette
+    codes: Codes
+
+    @classmethod
+    def of(cls, features: FloatArray) -> "Coded":
+        palette = Palette.of(features, PALETTE_SIZE)
+        return cls(palette, palette.codes(features))
+
+
+class Scene:
+    """The image's side of it: all that does not depend on marks. Each part is computed once."""
+
+    def __init__(self, picture: Picture, window: Window, connectivity: int) -> None:
+        self.picture, self.window, self.connectivity = picture, window, connectivity
+        self.full_shape = tuple(part.stop - part.start for part in window)
+        budget = PIXELS if picture.shape[0] == 1 else VOXELS
+        self.shape = fitted_shape(self.full_shape, picture.spacing, budget)
+        self.features = picture.reduced_features(window, self.shape)
+        self.axes = [axis for axis in range(3) if self.shape[axis] > 1] or [2]
+
+        pitch = np.multiply(picture.spacing, self.full_shape) / self.shape
+        self.reduction = float(pitch[self.axes].min())  # the image's pixels in one of the scene's
+        self.spacing = tuple((pitch / self.reduction).tolist())
+        extents = np.multiply(self.spacing, self.shape)[self.axes]
+        self.size = float(extents.prod() ** (1 / len(extents)))
+        self.cells = fitted_shape(self.shape, self.spacing, _CELLS * (len(self.axes) - 1 or 1))
+        self.neighbours = Neighbourhood.of(self.shape, self.spacing, connectivity)
+
+    def sigmas(self, pixels: float) -> tuple[float, ...]:
+        """The same blur along every axis, given in the scene's finest pixels."""
+        return tuple(pixels / length for length in self.spacing)
+
+    def cell_sigmas(self, share: float) -> tuple[float, ...]:
+        """A blur of the grid of local models, given as a share of the scene's size."""
+        per_pixel = np.divide(self.cells, self.shape)
+        return tuple((np.multiply(self.sigmas(share * self.size), per_pixel)).tolist())
+
+    def reduced(self, values: Array) -> FloatArray:
+        """The means of an array that has the image's shape."""
+        return reduce(values[self.window], self.shape)
+
+    def marked(self, marks: BoolArray | None) -> BoolArray:
+        if marks is None:
+            return np.zeros(self.shape, bool)
+        return reduce_marks(marks[self.window], self.shape)
+
+    @cached_property
+    def smooth(self) -> FloatArray:
+        return blur(self.features, self.sigmas(1))
+
+    @cached_property
+    def colour(self) -> Coded:
+        return Coded.of(self.features)
+
+    @cached_property
+    def texture(self) -> Coded:
+        """The mean colour around each pixel, with how busy the image is there."""
+        squares = self.neighbours.squared_differences(self.features)
+        busy = blur(np.sqrt(squares.mean(axis=0) * 1.5), self.sigmas(1.5))
+        around = blur(self.smooth, self.sigmas(math.sqrt(1.5**2 - 1)))
+        return Coded.of(np.concatenate([around, 0.12 * np.log(busy[None] + 0.01)]))
+
+    @cached_property
+    def sampled_colour(self) -> Coded:
+        """Single pixels of the image, whose noise the scene's means have lost."""
+        if self.shape == self.full_shape:
+            return self.colour
+        return Coded.of(self.picture.features(self.window, self.shape))
+
+    @cached_property
+    def edge_costs(self) -> FloatArray:
+        return Contrast.of([self.features], self.neighbours, self.sigmas(1)).costs(self.features)
+
+    @cached_property
+    def step_lengths(self) -> FloatArray:
+        """The length of each step against the scene's size; UNREACHED if it leaves the scene."""
+        lengths = np.empty((len(self.neighbours.offsets), *self.shape), np.float32)
+        lengths[:] = self.neighbours.lengths / self.size
+        return self.neighbours.fill_outside(lengths, float(UNREACHED))
+
+    @cached_property
+    def step_changes(self) -> FloatArray:
+        """How much the colour changes in each step, against the usual change."""
+        squares = self.neighbours.squared_differences(self.smooth)
+        changes: FloatArray = squares / (squares.mean() + np.float32(1e-9))
+        return changes
+
+    def distance(self, seeds: BoolArray, costs: FloatArray) -> FloatArray:
+        """The geodesic distance from the seeds, or a large one if there are none."""
+        return np.minimum(geodesic_distance(seeds, self.neighbours.offsets, costs), np.float32(5))
+
+    def barrier(self, seeds: BoolArray) -> FloatArray:
+        return np.minimum(barrier_distance(seeds, self.smooth), np.float32(5))
+
+
+def scene_for(picture: Picture, hints: Hints, connectivity: int) -> Scene:
+    return Scene(picture, hints.open_window(picture.shape, CONTEXT), connectivity)
