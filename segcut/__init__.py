@@ -15,8 +15,13 @@ _HOMES = {
     "Cut": "flow.cut",
     "GridGraph": "flow.grid",
     "IncrementalCut": "flow.incremental",
+    "Segmentation": "pipeline.segment",
     "min_cut": "flow.solve",
+    "models": "io.models",
+    "segment": "pipeline.segment",
+    "segment_file": "pipeline.files",
     "solvers": "flow.registry",
+    "warmup": "pipeline.warmup",
 }
 __all__ = [
     "Cut",
@@ -24,8 +29,13 @@ __all__ = [
     "IncrementalCut",
     "SegcutError",
     "SegcutWarning",
+    "Segmentation",
     "min_cut",
+    "models",
+    "segment",
+    "segment_file",
     "solvers",
+    "warmup",
 ]
 
 if TYPE_CHECKING:
@@ -34,6 +44,10 @@ if TYPE_CHECKING:
     from segcut.flow.incremental import IncrementalCut
     from segcut.flow.registry import solvers
     from segcut.flow.solve import min_cut
+    from segcut.io.models import models
+    from segcut.pipeline.files import segment_file
+    from segcut.pipeline.segment import Segmentation, segment
+    from segcut.pipeline.warmup import warmup
 else:
 
     def __getattr__(name: str) -> object:

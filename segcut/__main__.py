@@ -1,0 +1,3 @@
+from segcut.cli import main
+
+main()

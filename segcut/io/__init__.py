@@ -1,0 +1,1 @@
+"""Files to arrays and settings, and back. This layer knows no algorithm."""

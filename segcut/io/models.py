@@ -1,0 +1,58 @@
+"""Finds and reads model files. What their keys mean is the energy layer's business."""
+
+import os
+import tomllib
+from pathlib import Path
+from typing import Any
+
+from segcut._errors import SegcutError
+from segcut.io.text import read_text
+
+_PACKAGE = Path(__file__).parents[1]
+# A wheel carries the models inside the package; a checkout has them beside it.
+FOLDER = _PACKAGE / "_models" if (_PACKAGE / "_models").is_dir() else _PACKAGE.parent / "models"
+
+
+def models() -> dict[str, str]:
+    """The names that `model=` accepts, each with a line on what it is for."""
+    names = sorted(file.stem for file in FOLDER.glob("*.toml"))
+    return {name: read_model(name)["description"] for name in names}
+
+
+def read_model(model: str | os.PathLike[str], _chain: tuple[Path, ...] = ()) -> dict[str, Any]:
+    """The tables of a built-in model or a file, over those of the model it is `based_on`."""
+    file = _locate(model, _chain[-1].parent if _chain else Path())
+    if file in _chain:
+        raise SegcutError(f"{file.name} is based on itself. Change its based_on.")
+    try:
+        tables = tomllib.loads(read_text(file))
+    except tomllib.TOMLDecodeError as error:
+        raise SegcutError(f"{model} is not valid TOML: {error}.") from None
+    base = tables.pop("based_on", None)
+    if base is None:
+        return tables
+    if not isinstance(base, str):
+        raise SegcutError(f"In {model}, based_on must be a model's name or path, not {base!r}.")
+    return _merged(read_model(base, (*_chain, file)), tables)
+
+
+def _locate(model: str | os.PathLike[str], folder: Path) -> Path:
+    if not isinstance(model, str | os.PathLike):
+        raise SegcutError(f"model must be a name or the path of a TOML file, not {model!r}.")
+    built_in = {file.stem: file for file in FOLDER.glob("*.toml")}
+    if model in built_in:
+        return built_in[str(model)]
+    if (folder / model).is_file():
+        return (folder / model).resolve()
+    raise SegcutError(
+        f"There is no model called {os.fspath(model)!r}. Choose from "
+        f"{', '.join(sorted(built_in))}, or give the path of a TOML file."
+    )
+
+
+def _merged(base: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
+    merged = dict(base)
+    for key, value in changes.items():
+        both_tables = isinstance(value, dict) and isinstance(base.get(key), dict)
+        merged[key] = _merged(base[key], value) if both_tables else value
+    return merged

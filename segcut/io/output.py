@@ -1,0 +1,67 @@
+"""Writes files whole or not at all, and never over an input."""
+
+import contextlib
+import os
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+
+from segcut._errors import SegcutError
+
+_partial_files: set[Path] = set()
+
+
+def check_outputs(outputs: Iterable[Path], inputs: Iterable[Path]) -> None:
+    """Raise now, before any work, for an output that could not or must not be written."""
+    inputs, seen = list(inputs), set()
+    for output in outputs:
+        try:
+            target = Path(os.path.realpath(output))
+            if any(target.exists() and file.exists() and target.samefile(file) for file in inputs):
+                raise SegcutError(f"{output} is an input, and would be lost. Choose another name.")
+            if target in seen:
+                raise SegcutError(f"Two outputs are both called {output}. Give each its own name.")
+            if not target.parent.is_dir():
+                raise SegcutError(f"Cannot write {output}: there is no folder {output.parent}.")
+            if target.exists() and not target.is_file():
+                raise SegcutError(f"Cannot write {output}: it is not an ordinary file.")
+            if not os.access(target.parent, os.W_OK):
+                raise SegcutError(
+                    f"Cannot write {output}: its folder is read-only. Choose another."
+                )
+        except OSError as error:
+            raise SegcutError(f"Cannot write {output}: {error.strerror}.") from None
+        seen.add(target)
+
+
+def write_whole(contents: Mapping[Path, bytes]) -> None:
+    """No file gets its name until all of them are on the disk."""
+    targets = {path: Path(os.path.realpath(path)) for path in contents}
+    partials = {
+        path: target.with_name(f".segcut-{os.urandom(6).hex()}.part")
+        for path, target in targets.items()
+    }
+    _partial_files.update(partials.values())
+    try:
+        for path, data in contents.items():
+            with partials[path].open("xb") as file:
+                file.write(data)
+                file.flush()
+                os.fsync(file.fileno())
+        for path, partial in partials.items():
+            partial.replace(targets[path])
+    except OSError as error:
+        raise SegcutError(f"Cannot write {path}: {error.strerror}.") from None
+    finally:
+        _discard(partials.values())
+
+
+def discard_partial_files() -> None:
+    """For a process that is about to exit without unwinding."""
+    _discard(list(_partial_files))
+
+
+def _discard(partials: Iterable[Path]) -> None:
+    for partial in partials:
+        with contextlib.suppress(OSError):
+            partial.unlink()
+        _partial_files.discard(partial)

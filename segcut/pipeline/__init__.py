@@ -1,0 +1,1 @@
+"""From a request to a mask: load the model, then fit, cut and refit."""

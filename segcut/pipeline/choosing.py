@@ -1,0 +1,66 @@
+"""Chooses a model from the image, for callers who name none."""
+
+import functools
+import os
+
+import numpy as np
+
+from segcut.energy.hints import Hints
+from segcut.energy.model import Model, ThresholdSettings, parse_model
+from segcut.energy.picture import Picture
+from segcut.energy.regions import Regions
+from segcut.energy.resample import blur
+from segcut.energy.threshold import split_image
+from segcut.io.models import read_model
+
+ModelName = str | os.PathLike[str]
+
+
+def load_model(model: ModelName) -> Model:
+    tables = read_model(model)
+    return parse_model(os.fspath(model), tables)
+
+
+@functools.cache
+def built_in(name: str) -> Model:
+    return load_model(name)
+
+
+def choose_model(picture: Picture, hints: Hints) -> Model:
+    """A hint at one object calls for `photo`; so does anything but spots on a plain ground."""
+    if hints.kind != "auto":
+        return built_in("photo")
+    if picture.shape[0] > 1:
+        return built_in("microscopy")
+    return built_in(_kind_of_image(picture))
+
+
+def _kind_of_image(picture: Picture) -> str:
+    """Threshold the image, and see whether that explains it."""
+    settings = built_in("microscopy").settings
+    assert isinstance(settings, ThresholdSettings)
+    split = split_image(picture, Hints(), settings)
+    objects, height = split.objects, split.height
+    if not objects.any() or objects.all():
+        return "photo"
+    areas = Regions.of(objects).areas.astype(float)
+    count = areas.sum() ** 2 / (areas**2).sum()  # specks barely add to it
+    contrast = height[objects].mean()
+    unevenness = height[objects].std() / contrast
+    # What is left in the background once noise is averaged away.
+    leftover = blur(height * ~objects, (0, 2, 2))[~objects] / blur(~objects, (0, 2, 2))[~objects]
+    clutter = leftover.std() / contrast
+    is_grey = picture.pixels.shape[3] == 1
+    outline = np.diff(objects, axis=1).sum() + np.diff(objects, axis=2).sum()
+    is_inky = split.is_dark and 2 * objects.sum() / outline < 4  # strokes a few samples thick
+
+    if is_inky and count >= 10 and clutter < (0.18 if count >= 25 else 0.12):
+        return "document"
+    if count >= 10 and clutter < 0.12:
+        return "microscopy"
+    rim = np.concatenate([objects[0, [0, -1]], objects[0, :, [0, -1]]], axis=None)
+    if clutter < 0.05 and unevenness < 0.12 and rim.mean() > 0.25:
+        return "microscopy"  # two flat tones, and neither surrounds the other
+    if is_grey and clutter < (0.08 if count >= 3 else 0.05) and (count >= 3 or unevenness < 0.3):
+        return "microscopy"
+    return "photo"

@@ -1,0 +1,52 @@
+"""Hands terms to the chosen solver, and adds up its counters."""
+
+import threading
+from collections import Counter
+
+import numpy as np
+
+from segcut._runtime.arrays import BoolArray
+from segcut._runtime.progress import Progress
+from segcut._runtime.threads import thread_count
+from segcut.energy.terms import UNITS, Terms
+from segcut.flow.grid import GridGraph
+from segcut.flow.incremental import IncrementalCut
+from segcut.flow.registry import check_solver
+from segcut.flow.solve import min_cut
+
+
+class Cutter:
+    def __init__(self, solver: str, threads: int | None) -> None:
+        check_solver(solver)
+        self.solver, self.threads = solver, thread_count(threads)
+        self.counters: Counter[str] = Counter()
+        self._counting = threading.Lock()
+
+    def cut(
+        self, terms: Terms, threads: int | None = None, progress: Progress | None = None
+    ) -> tuple[BoolArray, float]:
+        """The mask of least energy, and that energy."""
+        cut = min_cut(as_graph(terms), self.solver, threads or self.threads, progress=progress)
+        self._count(cut.stats)
+        return cut.source_side.reshape(terms.pull.shape), cut.value / UNITS
+
+    def warm(self, terms: Terms) -> IncrementalCut:
+        return IncrementalCut(as_graph(terms), solver=self.solver, threads=self.threads)
+
+    def solve_warm(self, warm: IncrementalCut, shape: tuple[int, ...]) -> BoolArray:
+        cut = warm.solve()
+        self._count(cut.stats)
+        return cut.source_side.reshape(shape)
+
+    def _count(self, stats: dict[str, int]) -> None:
+        with self._counting:
+            self.counters.update(stats, cuts=1)
+
+
+def as_graph(terms: Terms) -> GridGraph:
+    """A flat image loses its z axis, so that threads can divide its rows."""
+    skipped = int(terms.pull.shape[0] == 1 and all(offset[0] == 0 for offset in terms.offsets))
+    pull = terms.pull.reshape(terms.pull.shape[skipped:])
+    offsets = [offset[skipped:] for offset in terms.offsets]
+    costs = terms.costs.reshape(-1, *pull.shape)
+    return GridGraph(np.maximum(pull, 0), np.maximum(-pull, 0), offsets, costs)

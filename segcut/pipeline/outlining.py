@@ -1,0 +1,124 @@
+"""The last cut, at full resolution: as one graph, or for a large image tile by tile."""
+
+import itertools
+import math
+from collections import deque
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from segcut._runtime.arrays import BoolArray, Window
+from segcut._runtime.memory import require_memory
+from segcut._runtime.progress import Progress, portion, report
+from segcut._runtime.threads import run_each
+from segcut.energy.outline import OutlineEnergy, relative_window
+from segcut.energy.terms import Terms
+from segcut.pipeline.cutter import Cutter
+
+LARGEST_WHOLE = 1_500_000  # pixels; above this the outline is cut in tiles, unless `exact`
+_TILE = {2: (384, 16), 3: (96, 6)}  # by dimension: the side, and the overlap that is discarded
+
+
+@dataclass(frozen=True)
+class Outline:
+    mask: BoolArray
+    energy: float
+    exact: bool
+
+
+def cut_outline(
+    energy: OutlineEnergy, cutter: Cutter, exact: bool, progress: Progress | None
+) -> Outline:
+    mask = np.zeros(energy.picture.shape, bool)
+    if exact or mask[energy.window].size <= LARGEST_WHOLE:
+        terms = _whole_terms(energy, cutter.threads, portion(progress, 0, 0.3))
+        mask[energy.window], value = cutter.cut(terms, progress=portion(progress, 0.3, 1))
+        return Outline(mask, value, exact=True)
+
+    values: list[float] = []
+
+    def cut_tile(core: Window, window: Window) -> None:
+        features, inner = energy.picture.features(window), relative_window(core, window)
+        pull = energy.pull(window, features)
+        if pull.max() <= 0 or pull.min() > 0:  # no pixel has a reason to differ from the rest
+            mask[core] = pull.flat[0] > 0
+            return
+        terms = Terms(pull, energy.contrast.neighbours.offsets, energy.costs(window, features))
+        side, _ = cutter.cut(terms, threads=1)
+        mask[core] = side[inner]
+        values.append(terms.energy(side, inner))
+
+    _for_each_tile(energy, cut_tile, cutter.threads, progress)
+    return Outline(mask, math.fsum(values), exact=False)
+
+
+def require_outline_memory(
+    shape: tuple[int, ...], window: Window, neighbours: int, exact: bool
+) -> None:
+    """Refuse at once what could not be finished."""
+    pixels = math.prod(part.stop - part.start for part in window)
+    needed = 4 * math.prod(shape)  # the mask, and the copies that finding its parts takes
+    advice = "Give a box, reduce the image, or allow the process more memory."
+    if exact or pixels <= LARGEST_WHOLE:
+        needed += pixels * (6 * neighbours + 44)  # the terms, then the solver's own arrays
+        advice = (
+            "Do without --exact, give a box, or allow the process more memory." if exact else advice
+        )
+    require_memory(needed, f"Segmenting {pixels:,} pixels", advice)
+
+
+def _whole_terms(energy: OutlineEnergy, threads: int, progress: Progress | None) -> Terms:
+    """Built in tiles as well, because the floats on the way take more room than the result."""
+    shape = tuple(part.stop - part.start for part in energy.window)
+    offsets = energy.contrast.neighbours.offsets
+    whole = Terms(np.empty(shape, np.int32), offsets, np.empty((len(offsets), *shape), np.int32))
+
+    def build_tile(core: Window, window: Window) -> None:
+        terms = energy.terms(window)
+        source, target = relative_window(core, window), relative_window(core, energy.window)
+        whole.pull[target], whole.costs[:, *target] = terms.pull[source], terms.costs[:, *source]
+
+    _for_each_tile(energy, build_tile, threads, progress)
+    return whole
+
+
+def _for_each_tile(
+    energy: OutlineEnergy,
+    task: Callable[[Window, Window], None],
+    threads: int,
+    progress: Progress | None,
+) -> None:
+    """Call `task` with each tile's core, and the core with its overlap."""
+    side, overlap = _TILE[2 if energy.picture.shape[0] == 1 else 3]
+    per_axis = []
+    for part in energy.window:
+        count = math.ceil((part.stop - part.start) / side)
+        ends = np.linspace(part.start, part.stop, count + 1).astype(int).tolist()
+        per_axis.append(
+            [
+                (slice(a, b), slice(max(a - overlap, part.start), min(b + overlap, part.stop)))
+                for a, b in itertools.pairwise(ends)
+            ]
+        )
+    waiting = deque(tuple(zip(*tile, strict=True)) for tile in itertools.product(*per_axis))
+    total = len(waiting)
+    energy.contrast  # noqa: B018  (cached now, rather than by every thread at once)
+
+    def work(worker: int) -> None:
+        try:
+            while tile := _next_or_none(waiting):
+                task(*tile)
+                if worker == 0:  # the caller's own thread
+                    report(progress, 1 - len(waiting) / total)
+        finally:
+            waiting.clear()  # after an error or Ctrl-C, the other threads stop too
+
+    run_each(work, range(min(threads, total)))
+
+
+def _next_or_none(waiting: deque[tuple[Window, ...]]) -> tuple[Window, ...] | None:
+    try:
+        return waiting.popleft()
+    except IndexError:
+        return None

@@ -1,0 +1,87 @@
+"""Pictures of a result: the overlay, and the cutout with its soft edge."""
+
+import itertools
+
+import numpy as np
+
+from segcut._runtime.arrays import Array, BoolArray, FloatArray
+from segcut.energy.picture import Picture
+from segcut.energy.resample import blur
+
+TINT = (0, 200, 255)
+OUTLINE = (255, 230, 0)
+_TINT_SHARE = 0.3
+_TILE = 128
+
+
+def viewable(picture: Picture, index: tuple[int | slice, ...] = (0,)) -> Array:
+    """One slice of an image as 8-bit RGB. Deeper data is stretched from its black to its white."""
+    pixels = picture.pixels[index]
+    pixels = pixels[..., :3] if pixels.shape[2] >= 3 else pixels
+    if pixels.dtype != np.uint8 or picture.levels[1] <= 1:
+        black, white = picture.levels
+        scaled = np.subtract(pixels, black, dtype=np.float64) / ((white - black) or 1)
+        pixels = (np.clip(scaled, 0, 1) * 255 + 0.5).astype(np.uint8)
+    return pixels[..., {1: [0, 0, 0], 2: [1, 0, 1], 3: [0, 1, 2]}[pixels.shape[2]]]
+
+
+def overlay(rgb: Array, mask: BoolArray) -> Array:
+    """The object tinted, with a line around it that is thick enough to see in the whole image."""
+    shown = np.array(rgb, order="C")
+    for channel, tint in enumerate(TINT):
+        tinted = (np.arange(256) * (1 - _TINT_SHARE) + tint * _TINT_SHARE).astype(np.uint8)
+        np.copyto(shown[..., channel], tinted[shown[..., channel]], where=mask)
+    shown[_grown(mask, max(mask.shape) // 900 + 1) & ~mask] = OUTLINE
+    return shown
+
+
+def cutout(rgb: Array, mask: BoolArray) -> Array:
+    """RGBA. Along the outline a pixel is a blend, of which only the object's part is kept."""
+    shown = np.dstack([rgb, mask * np.uint8(255)])
+    width = max(mask.shape) // 1500 + 2
+    inner, outer = ~_grown(~mask, width), ~_grown(mask, width)
+    blended, margin = ~(inner | outer), 4 * width
+    for top, left in itertools.product(*(range(0, length, _TILE) for length in mask.shape)):
+        core = np.s_[top : top + _TILE, left : left + _TILE]
+        if blended[core].any():
+            y, x = max(top - margin, 0), max(left - margin, 0)
+            window = np.s_[y : top + _TILE + margin, x : left + _TILE + margin]
+            unmixed = _unmixed(rgb[window], mask[window], inner[window], outer[window], width)
+            shown[core][blended[core]] = unmixed[top - y :, left - x :][:_TILE, :_TILE][
+                blended[core]
+            ]
+    return shown
+
+
+def _unmixed(rgb: Array, mask: BoolArray, inner: BoolArray, outer: BoolArray, width: int) -> Array:
+    """Take each pixel for a mix of the pure object and the pure background beside it."""
+    colours = np.moveaxis(rgb, 2, 0).astype(np.float32)
+
+    def nearby(pure: BoolArray, side: BoolArray) -> FloatArray:
+        weights = pure + np.float32(1e-3) * side + np.float32(1e-9)  # thin parts have no pure pixel
+        return blur(colours * weights, (width, width)) / blur(weights, (width, width))
+
+    front, back = nearby(inner, mask), nearby(outer, ~mask)
+    span = front - back
+    # Where the two sides look alike the colour says nothing, and the mask's own edge counts.
+    by_mask, doubt = blur(mask, (width / 3, width / 3)), 400
+    alpha = (((colours - back) * span).sum(axis=0) + doubt * by_mask) / (
+        (span**2).sum(axis=0) + doubt
+    )
+    alpha = np.clip((alpha - 0.05) / 0.9, 0, 1)
+    pure = colours + (1 - alpha) * span
+    pure = alpha * pure + (1 - alpha) * front  # the little that is known of a faint pixel is noise
+    alpha = np.where(mask, np.maximum(alpha, 0.502), np.minimum(alpha, 0.498))
+    planes = np.concatenate([np.clip(pure, 0, 255), 255 * alpha[None]])
+    return np.asarray(np.moveaxis(planes + 0.5, 0, 2), np.uint8)
+
+
+def _grown(mask: BoolArray, pixels: int) -> BoolArray:
+    for _ in range(pixels):
+        grown = mask.copy()
+        grown[1:] |= mask[:-1]
+        grown[:-1] |= mask[1:]
+        grown[:, 1:] |= mask[:, :-1]
+        grown[:, :-1] |= mask[:, 1:]
+        mask = grown
+    return mask

@@ -1,0 +1,56 @@
+"""Scenes whose right mask is known, and a way to run the command."""
+
+import contextlib
+import io
+import sys
+from pathlib import Path
+from typing import NamedTuple
+from unittest import mock
+
+import numpy as np
+
+from segcut.cli import main
+
+REPOSITORY = Path(__file__).parents[1]
+DATA = REPOSITORY / "data"
+
+
+def disc(shape=(90, 120), centre=(45, 60), radius=25):
+    along = np.indices(shape, sparse=True)
+    return (
+        sum((axis - middle) ** 2 for axis, middle in zip(along, centre, strict=True)) <= radius**2
+    )
+
+
+def painted(mask, inside=(200, 60, 40), outside=(70, 120, 160), noise=6):
+    """An 8-bit image with one colour on the mask and another around it."""
+    image = np.where(mask[..., None], inside, outside)
+    noisy = image + np.random.default_rng(0).normal(0, noise, image.shape)
+    return np.clip(np.rint(noisy), 0, 255).astype(np.uint8)
+
+
+def iou(one, other):
+    return (one & other).sum() / (one | other).sum()
+
+
+class Finished(NamedTuple):
+    status: int
+    out: str
+    err: str
+
+
+def command(*arguments):
+    """Run `segcut ARGUMENTS` in this process."""
+    out, err = io.StringIO(), io.StringIO()
+    argv = ["segcut", *map(str, arguments)]
+    with (
+        mock.patch.object(sys, "argv", argv),
+        contextlib.redirect_stdout(out),
+        contextlib.redirect_stderr(err),
+    ):
+        try:
+            main()
+        except SystemExit as stop:
+            lines = err.getvalue().splitlines(keepends=True)
+            said = "".join(line for line in lines if not line.startswith("Compiling"))
+            return Finished(stop.code, out.getvalue(), said)
