@@ -1,0 +1,225 @@
+"""Refit the weights of a model on your own images and masks.
+
+    python scripts/fit_model.py IMAGES MASKS -o mine.toml [--based-on photo] [--strokes FOLDER]...
+
+Files are matched by name. In a mask 0 is background, 128 is unsure and the rest is object.
+Hints are simulated from the masks; real strokes (1 object, 2 background) are used as well.
+For `photo` and `deep`, each set of cue weights is a ridge logistic regression over pixels. For
+`document` and `microscopy`, the few settings are searched one at a time for the best IoU.
+"""
+
+import argparse
+import copy
+import json
+import zlib
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from labelled_photos import (
+    Array,
+    Hints,
+    Photo,
+    next_click,
+    random_box,
+    random_strokes,
+    read_photos,
+    rough_prior,
+    variants,
+)
+
+from segcut import SegcutError
+from segcut.energy.cues import Cues
+from segcut.energy.evidence import Evidence, Guess
+from segcut.energy.model import HINT_KINDS, parse_model
+from segcut.energy.scene import scene_for
+from segcut.io.models import read_model
+from segcut.pipeline.cutter import Cutter
+from segcut.pipeline.finding import guesses
+from segcut.pipeline.hint_input import as_hints
+from segcut.pipeline.image_input import as_subject
+from segcut.pipeline.segment import Job
+
+Tables = dict[str, Any]  # a model file, as tomllib reads it
+
+PIXELS_PER_EXAMPLE = 1000
+RIDGE = 2e-3
+THRESHOLD_CHOICES = {
+    "level": (0.3, 0.35, 0.4, 0.45, 0.5, 0.55, 0.6, 0.7),
+    "light_scale": (0.02, 0.04, 0.08, 0.16, 0.5),
+    "denoise": (0.0, 0.7, 1.2, 2.0),
+    "smoothness": (0.1, 0.3, 1.0, 3.0, 10.0, 30.0),
+}
+
+
+@dataclass
+class Example:
+    """One photo with one set of hints, and the pixels of its scene that are learned from."""
+
+    name: str
+    cues: Cues
+    pixels: Array
+    truth: Array
+    weight: float
+
+    @classmethod
+    def of(cls, photo: Photo, given: Hints, rng: np.random.Generator) -> "Example":
+        subject = as_subject(photo.image, "auto", None)
+        hints = as_hints(subject, **given)
+        evidence = Evidence(scene_for(subject.picture, hints, 8), hints)
+        truth = evidence.scene.reduced(photo.truth[None])
+        undecided = np.flatnonzero(~(evidence.ruled_out | evidence.object_marks))
+        pixels = rng.choice(undecided, PIXELS_PER_EXAMPLE)
+        # A wrong pixel costs a small object more of its IoU.
+        weight = float(len(undecided) / truth.sum()) ** 0.7
+        return cls(photo.name, Cues(evidence), pixels, truth.ravel()[pixels], weight)
+
+    def columns(self, names: Sequence[str], guess: Guess | None) -> Array:
+        shape = self.cues.evidence.scene.shape
+        maps = (np.broadcast_to(self.cues.value(name, guess), shape) for name in names)
+        return np.stack([cue.ravel()[self.pixels] for cue in maps], axis=1).astype(float)
+
+
+def segment_with(tables: Tables, photo: Photo, given: Hints) -> Array:
+    subject = as_subject(photo.image, "auto", None)
+    job = Job(subject, parse_model("fitted", tables), 1.0, 8, False, Cutter("pseudoflow", 1))
+    return job.run(as_hints(subject, **given)).mask
+
+
+def simulated_hints(
+    kind: str, photo: Photo, tables: Tables, rng: np.random.Generator
+) -> Iterator[Hints]:
+    if kind == "auto":
+        yield {}
+    elif kind == "box":
+        yield random_box(photo, rng)
+        yield random_box(photo, rng)
+    elif kind == "strokes":
+        yield random_strokes(photo, rng)
+        for strokes in photo.strokes.values():
+            yield {"foreground": strokes == 1, "background": strokes == 2}
+    elif kind == "prior":
+        yield {"prior": rough_prior(photo, rng.choice([8, 16, 24]), rng.integers(-5, 6, 2))}
+    else:  # clicks go where the model, as it stands, is wrong
+        given = random_box(photo, rng) if kind == "marked_box" else {}
+        if kind == "marked_box":
+            yield given | random_strokes(photo, rng)
+        given = next_click(photo, np.zeros_like(photo.truth), given)
+        for clicks in range(1, 4 if kind == "marked_box" else 7):
+            if clicks in ((3,) if kind == "marked_box" else (1, 3, 6)):
+                yield given
+            given = next_click(photo, segment_with(tables, photo, given), given)
+
+
+def examples_of(kind: str, photos: Sequence[Photo], tables: Tables) -> list[Example]:
+    examples = []
+    for photo in photos:
+        rng = np.random.default_rng(zlib.crc32(f"{kind} {photo.name}".encode()))
+        for variant in variants(photo, rng):
+            made = (
+                Example.of(variant, h, rng) for h in simulated_hints(kind, variant, tables, rng)
+            )
+            examples += [example for example in made if example.cues.evidence.hints.kind == kind]
+    return examples
+
+
+def regress(rows: Sequence[tuple[Example, Array]], weights: dict[str, float]) -> dict[str, float]:
+    """Ridge logistic regression by Newton's method. A cue that never spoke keeps its weight."""
+    design = np.concatenate([columns for _, columns in rows])
+    truth = np.concatenate([example.truth for example, _ in rows])
+    shares = np.repeat([example.weight for example, _ in rows], PIXELS_PER_EXAMPLE)
+    shares /= shares.sum()
+    penalty, fitted = RIDGE * design.var(axis=0) + 1e-7, np.zeros(len(weights))
+    for _ in range(8):
+        likely = 0.5 + 0.5 * np.tanh(design @ fitted / 2)
+        curvature = (design.T * (shares * likely * (1 - likely))) @ design + np.diag(penalty)
+        fitted -= np.linalg.solve(
+            curvature, design.T @ (shares * (likely - truth)) + penalty * fitted
+        )
+    found = zip(weights.items(), fitted.tolist(), design.any(axis=0), strict=True)
+    return {name: round(new, 2) if spoke else old for (name, old), new, spoke in found}
+
+
+def fit_recipe(kind: str, examples: Sequence[Example], tables: Tables) -> Tables:
+    """The table `kind` with new weights. Cues that it leaves out, or sets to 0, stay off."""
+    table = copy.deepcopy(tables[kind])
+    if not examples:
+        return table
+    first, refit = ({cue: w for cue, w in table[key].items() if w} for key in ("first", "refit"))
+    table["first"] |= regress([(e, e.columns(list(first), None)) for e in examples], first)
+    rows: list[tuple[Example, Array]] = []
+    for refits in range(min(table["refits"], 2)):  # learn from the masks that refits will see
+        recipe = replace(
+            parse_model("fitted", tables | {kind: table}).settings.recipes[kind], refits=refits
+        )
+        for example in examples:
+            *_, guess = guesses(example.cues, recipe, 1.0, Cutter("pseudoflow", 1))
+            rows.append((example, example.columns(list(refit), guess)))
+        table["refit"] |= regress(rows, refit)
+    return table
+
+
+def fit_threshold(photos: Sequence[Photo], tables: Tables) -> Tables:
+    def score(changed: Tables) -> float:
+        return float(np.mean([photo.iou(segment_with(changed, photo, {})) for photo in photos]))
+
+    for _ in range(2):
+        for key, choices in THRESHOLD_CHOICES.items():
+            tables = max((tables | {key: value} for value in (tables[key], *choices)), key=score)
+    return tables
+
+
+def as_toml(tables: Tables, prefix: str = "") -> str:
+    values = {key: value for key, value in tables.items() if not isinstance(value, dict)}
+    text = "".join(f"{key} = {json.dumps(value)}\n" for key, value in values.items())
+    for key, table in tables.items():
+        if key not in values:
+            text += f"\n[{prefix}{key}]\n{as_toml(table, f'{prefix}{key}.')}"
+    return text
+
+
+def with_new_values(text: str, tables: Tables) -> str:
+    """A model file's text with its numbers replaced, so that its comments stay."""
+    lines, table = [], tables
+    for line in text.splitlines():
+        if line.startswith("["):
+            table = tables
+            for key in line[1 : line.index("]")].split("."):
+                table = table[key]
+        key = line.split("=")[0].strip()
+        lines.append(f"{key} = {json.dumps(table[key])}" if key in table else line)
+    return "\n".join(lines) + "\n"
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawTextHelpFormatter
+    )
+    parser.add_argument("images", type=Path)
+    parser.add_argument("masks", type=Path)
+    parser.add_argument("-o", "--output", type=Path, required=True)
+    parser.add_argument("--based-on", default="photo", help="a model's name or file")
+    parser.add_argument("--strokes", type=Path, action="append", default=[])
+    parser.add_argument("--hints", nargs="+", choices=HINT_KINDS, default=HINT_KINDS)
+    args = parser.parse_args()
+    photos, tables = read_photos(args.images, args.masks, args.strokes), read_model(args.based_on)
+    parse_model(args.based_on, tables)
+    if tables["method"] == "threshold":
+        tables = fit_threshold(photos, tables)
+    else:
+        for kind in args.hints:
+            print(f"Fitting {kind}", flush=True)
+            tables[kind] = fit_recipe(kind, examples_of(kind, photos, tables), tables)
+    in_place = args.output.resolve() == Path(args.based_on).resolve()
+    text = with_new_values(args.output.read_text(), tables) if in_place else as_toml(tables)
+    args.output.write_text(text)
+    print(f"Wrote {args.output}")
+
+
+if __name__ == "__main__":
+    try:
+        main()
+    except SegcutError as error:
+        raise SystemExit(str(error)) from None

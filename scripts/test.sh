@@ -1,0 +1,7 @@
+#!/usr/bin/env bash
+# Sets up .venv and runs the tests. Arguments go to pytest.
+set -euo pipefail
+source "$(dirname "$0")/venv.sh"
+use_venv all,dev
+
+exec pytest -q "$@"
