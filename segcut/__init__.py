@@ -13,40 +13,72 @@ __version__ = "0.1.0"
 
 _HOMES = {
     "Cut": "flow.cut",
+    "Flow": "flow.max_flow",
+    "Graph": "flow.graph",
     "GridGraph": "flow.grid",
     "IncrementalCut": "flow.incremental",
     "Segmentation": "pipeline.segment",
+    "Session": "pipeline.session",
+    "alpha_expansion": "flow.expansion",
+    "blocking_flow": "flow.blocking",
+    "feasible_flow": "flow.feasible",
+    "max_flow": "flow.max_flow",
+    "maximum_preflow": "flow.preflow",
     "min_cut": "flow.solve",
     "models": "io.models",
     "segment": "pipeline.segment",
+    "segment_batch": "batch.run",
     "segment_file": "pipeline.files",
+    "segment_labels": "pipeline.labels",
     "solvers": "flow.registry",
+    "verify": "flow.certificate",
     "warmup": "pipeline.warmup",
 }
 __all__ = [
     "Cut",
+    "Flow",
+    "Graph",
     "GridGraph",
     "IncrementalCut",
     "SegcutError",
     "SegcutWarning",
     "Segmentation",
+    "Session",
+    "alpha_expansion",
+    "blocking_flow",
+    "feasible_flow",
+    "max_flow",
+    "maximum_preflow",
     "min_cut",
     "models",
     "segment",
+    "segment_batch",
     "segment_file",
+    "segment_labels",
     "solvers",
+    "verify",
     "warmup",
 ]
 
 if TYPE_CHECKING:
+    from segcut.batch.run import segment_batch
+    from segcut.flow.blocking import blocking_flow
+    from segcut.flow.certificate import verify
     from segcut.flow.cut import Cut
+    from segcut.flow.expansion import alpha_expansion
+    from segcut.flow.feasible import feasible_flow
+    from segcut.flow.graph import Graph
     from segcut.flow.grid import GridGraph
     from segcut.flow.incremental import IncrementalCut
+    from segcut.flow.max_flow import Flow, max_flow
+    from segcut.flow.preflow import maximum_preflow
     from segcut.flow.registry import solvers
     from segcut.flow.solve import min_cut
     from segcut.io.models import models
     from segcut.pipeline.files import segment_file
+    from segcut.pipeline.labels import segment_labels
     from segcut.pipeline.segment import Segmentation, segment
+    from segcut.pipeline.session import Session
     from segcut.pipeline.warmup import warmup
 else:
 

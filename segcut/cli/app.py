@@ -6,7 +6,7 @@ from typing import Annotated, NoReturn
 import typer
 
 import segcut
-from segcut.cli import info, run
+from segcut.cli import batch, edit, evaluate, info, run, solve
 from segcut.cli.console import say, talking
 
 app = typer.Typer(
@@ -16,6 +16,10 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 app.command("run")(run.run)
+app.command("batch")(batch.batch)
+app.command("edit")(edit.edit)
+app.command("eval")(evaluate.evaluate)
+app.command("solve")(solve.solve)
 app.command("models")(info.models)
 app.command("solvers")(info.solvers)
 app.command("warmup")(info.warmup)

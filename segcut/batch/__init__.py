@@ -1,0 +1,1 @@
+"""Segments many images, on one machine or a cluster."""

@@ -1,0 +1,5 @@
+"""`segcut batch`."""
+
+
+def batch() -> None:
+    raise NotImplementedError

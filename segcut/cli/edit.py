@@ -1,0 +1,5 @@
+"""`segcut edit`."""
+
+
+def edit() -> None:
+    raise NotImplementedError

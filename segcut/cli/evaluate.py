@@ -1,0 +1,5 @@
+"""`segcut eval`."""
+
+
+def evaluate() -> None:
+    raise NotImplementedError

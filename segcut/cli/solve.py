@@ -1,0 +1,5 @@
+"""`segcut solve`."""
+
+
+def solve() -> None:
+    raise NotImplementedError

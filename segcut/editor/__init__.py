@@ -1,0 +1,1 @@
+"""The page of `segcut edit` and its server."""
