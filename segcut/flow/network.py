@@ -1,0 +1,165 @@
+"""The residual network that all solvers of general graphs share, and their contract.
+
+**The network** is simple: it has no loop, and two nodes are joined by one *edge* at most, which
+is a pair of opposite arcs. Parallel and opposite arcs of the input are merged into it. No arc
+with capacity enters the source or leaves the sink, and no edge joins those two. At every other
+node, the capacities of all arcs in and out sum to at most NODE_LIMIT, so no excess or deficit
+can overflow. The total out of the source or into the sink CAN overflow: never rely on it.
+
+**A solver** is a module, named in `registry`, with one function::
+
+    def solve(network: Network, *, gap: bool = True) -> dict[str, int]: ...
+
+- It is given the zero flow, and changes `network.residual` in place and nothing else.
+- It may leave a flow, a preflow or a pseudoflow: anything within the capacities such that no
+  residual path leads from the source or a node with excess to the sink or a node with a deficit.
+  The caller works out the excesses, either extreme cut, the value and a true flow from that.
+- Its keyword-only parameters are its *options*. Each has a default, and is annotated `bool`,
+  `int` (0 or more) or a `Literal`; the registry checks the user's values against those.
+- It returns its *counters*, which become `Cut.stats`: lower-case plurals such as "relabels".
+- It must cope with a network without edges, and raises `SegcutError` for one it cannot hold.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from segcut._errors import SegcutError
+from segcut._runtime.arrays import IntArray
+from segcut._runtime.jit import at, inline, kernel, wide
+from segcut._runtime.memory import require_memory
+
+NODE_LIMIT = 2**62
+MAX_NODES = MAX_ARCS = 2**30 - 1  # of the input; twice as many must fit in int32
+WORK_PER_CALL = 1 << 21  # a kernel returns after about so many steps, so Python sees Ctrl-C
+NONE = -1  # no node, or no arc
+
+
+class Network(NamedTuple):
+    """Arcs sorted by tail. The flow on an arc is its capacity less its residual."""
+
+    first: IntArray  # int32; the arcs out of v are first[v]..first[v + 1]
+    head: IntArray  # int32
+    mate: IntArray  # int32; the opposite arc, so the tail of `arc` is head[mate[arc]]
+    capacity: IntArray  # int64; never changed
+    residual: IntArray  # int64; never negative; an arc and its mate keep their sum
+    source: int
+    sink: int
+
+
+@inline
+def node_count(network: Network) -> int:
+    return len(network.first) - 1
+
+
+@inline
+def arcs_of(network: Network, node: int) -> range:
+    return range(wide(network.first[at(node)]), wide(network.first[at(node + 1)]))
+
+
+@inline
+def push(network: Network, arc: int, amount: int) -> None:
+    """Send flow along an arc. The caller accounts for the excess."""
+    network.residual[at(arc)] -= amount
+    network.residual[at(network.mate[at(arc)])] += amount
+
+
+def require_room(nodes: int, arcs: int, job: str) -> None:
+    """Raise unless a graph of this size can be solved."""
+    if nodes > MAX_NODES or arcs > MAX_ARCS:
+        raise SegcutError(f"{job} is too large: the limit is {MAX_NODES} nodes and as many arcs.")
+    advice = "Use a smaller graph, or allow the process more memory."
+    require_memory(80 * nodes + 100 * arcs, job, advice)
+
+
+def build_network(
+    n: int, tails: IntArray, heads: IntArray, capacities: IntArray, source: int, sink: int
+) -> tuple[Network, IntArray]:
+    """The zero flow, and the arc that each given arc became: NONE if it was left out.
+
+    `tails` and `heads` are int32 and `capacities` int64. Takes linear time.
+    """
+    m = len(tails)
+    require_room(n, m, f"A graph of {n} nodes and {m} arcs")
+    first, place = np.zeros(n + 1, np.int32), np.empty(m, np.int32)
+    edges = _Edges(np.zeros(n + 2, np.int32), np.empty(m, np.int32), np.empty(m, np.int32))
+    _sort_by_lower_end(tails, heads, capacities, source, sink, edges, place)
+    _count_edges(edges, np.full(n, NONE, np.int32), first)
+    size = int(first[-1])
+    head, mate = np.empty(size, np.int32), np.empty(size, np.int32)
+    capacity, residual = np.zeros(size, np.int64), np.empty(size, np.int64)
+    network = Network(first, head, mate, capacity, residual, source, sink)
+    _fill(network, edges, tails, capacities, first.copy(), np.full(n, NONE, np.int32), place)
+    residual[:] = capacity
+    return network, place
+
+
+class _Edges(NamedTuple):
+    """The given arcs that can matter, grouped by the lower of their two ends."""
+
+    start: IntArray
+    upper: IntArray  # the other end
+    given: IntArray  # the index in the input
+
+
+@kernel
+def _sort_by_lower_end(
+    tails: IntArray,
+    heads: IntArray,
+    capacities: IntArray,
+    source: int,
+    sink: int,
+    edges: _Edges,
+    place: IntArray,
+) -> None:
+    for given in range(len(tails)):
+        tail, head = tails[given], heads[given]
+        useless = tail == head or head == source or tail == sink or capacities[given] == 0
+        if useless or (tail == source and head == sink):
+            place[given] = NONE
+        else:
+            place[given] = min(tail, head)
+            edges.start[at(place[given] + 2)] += 1
+    for node in range(2, len(edges.start)):
+        edges.start[node] += edges.start[node - 1]
+    for given in range(len(tails)):
+        if place[given] != NONE:
+            slot = at(edges.start[at(place[given] + 1)])
+            edges.start[at(place[given] + 1)] += 1
+            edges.upper[slot], edges.given[slot] = max(tails[given], heads[given]), given
+
+
+@kernel
+def _count_edges(edges: _Edges, seen_from: IntArray, first: IntArray) -> None:
+    for lower in range(len(seen_from)):
+        for slot in range(edges.start[lower], edges.start[lower + 1]):
+            upper = edges.upper[at(slot)]
+            if seen_from[at(upper)] != lower:
+                seen_from[at(upper)] = lower
+                first[lower + 1] += 1
+                first[at(upper + 1)] += 1
+    for node in range(len(seen_from)):
+        first[node + 1] += first[node]
+
+
+@kernel
+def _fill(
+    network: Network,
+    edges: _Edges,
+    tails: IntArray,
+    capacities: IntArray,
+    free: IntArray,
+    arc_to: IntArray,
+    place: IntArray,
+) -> None:
+    for lower in range(len(arc_to)):
+        for slot in range(edges.start[lower], edges.start[lower + 1]):
+            upper, given = at(edges.upper[at(slot)]), at(edges.given[at(slot)])
+            if arc_to[upper] < network.first[lower]:  # left there by an earlier node
+                up, down = free[lower], free[upper]
+                free[lower], free[upper], arc_to[upper] = up + 1, down + 1, up
+                network.head[at(up)], network.head[at(down)] = upper, lower
+                network.mate[at(up)], network.mate[at(down)] = down, up
+            arc = arc_to[upper] if tails[given] == lower else network.mate[at(arc_to[upper])]
+            network.capacity[at(arc)] += capacities[given]
+            place[given] = arc
