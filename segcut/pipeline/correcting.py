@@ -1,0 +1,135 @@
+"""One correction: find the wrong region that a mark lands in, and cut its outline again.
+
+The region is found on the scene, from the flow of the last correction. Only the window around it
+is then cut at full resolution, and only what is joined to the mark changes sides.
+"""
+
+from dataclasses import dataclass, fields, replace
+from functools import cached_property
+
+import numpy as np
+
+from segcut._runtime.arrays import BoolArray, FloatArray, Window, bounding_window
+from segcut.energy.evidence import Evidence, Guess, Samples
+from segcut.energy.hints import Hints
+from segcut.energy.model import CueSettings
+from segcut.energy.outline import OutlineEnergy
+from segcut.energy.regions import Regions
+from segcut.energy.resample import blur, cell_of
+from segcut.energy.scene import scene_for
+from segcut.energy.terms import Terms, whole_costs, whole_pull
+from segcut.flow.incremental import IncrementalCut
+from segcut.pipeline.choosing import built_in
+from segcut.pipeline.outlining import cut_outline
+from segcut.pipeline.segment import Job
+
+# A mark reaches a multiple of its depth in the wrong region, within limits of the scene's size.
+REACH_PER_DEPTH, LEAST_REACH, MOST_REACH = 3.0, 0.12, 0.5
+PATH_WEIGHT, COLOUR_WEIGHT, BIAS = 2.0, 0.8, -0.5  # of the log-odds for changing sides
+SMOOTHNESS = 6.0
+_ALIKE = 0.03  # the geodesic distance over which a mark speaks for its surroundings
+_SURE = 8.0  # log-odds
+
+
+class Corrector:
+    """Keeps the scene's features, edge terms and pseudoflow from one correction to the next.
+
+    None of that affects a result, so going back in a history needs no change here.
+    """
+
+    def __init__(self, job: Job, hints: Hints) -> None:
+        self.job, self.hints = job, replace(hints, foreground=None, background=None)
+        self._scene = scene = scene_for(job.subject.picture, hints, job.connectivity)
+        self._unmarked = Evidence(scene, self.hints)
+        settings = job.model.settings
+        settings = settings if isinstance(settings, CueSettings) else built_in("photo").settings
+        assert isinstance(settings, CueSettings)
+        self._settings = settings
+        costs = whole_costs(scene.edge_costs * (SMOOTHNESS * job.smoothness))
+        pull = np.zeros(scene.shape, np.int32)
+        self._flow: IncrementalCut = job.cutter.warm(Terms(pull, scene.neighbours.offsets, costs))
+        # Computed now, so that the first stroke is as quick as the others.
+        _ = scene.colour, scene.sampled_colour, self._unmarked.step_efforts
+
+    def correct(
+        self, mask: BoolArray, hints: Hints, wrong: BoolArray, is_object: bool
+    ) -> tuple[BoolArray, float]:
+        """The mask with the marks `wrong` and their region on the other side, and the cut's value.
+
+        `hints` holds all marks, the new ones too.
+        """
+        scene, corrected = self._scene, mask ^ wrong
+        seeds = scene.marked(wrong)
+        if not seeds.any():  # far outside the box, where only the marked pixels count
+            return corrected, 0.0
+        evidence = Evidence(scene, hints)
+        own = (scene.reduced(mask) > 0.5) == is_object
+        moved = self._wrong_region(evidence, own, seeds, is_object)
+        found = (own | moved) == is_object
+        guess = Guess(evidence, found, np.where(found, np.float32(_SURE), np.float32(-_SURE)))
+
+        window, near = self._around(moved)
+        whole = self.job.refining_energy(guess, self._settings)
+        shared = {field.name: getattr(whole, field.name) for field in fields(whole)}
+        outline = cut_outline(
+            _PartOfOutline(**shared, part=window), self.job.cutter, self.job.exact, None
+        )
+        gained = (outline.mask[window] == is_object) & (mask[window] != is_object) & near
+        regions = Regions.of(gained)
+        corrected[window][regions.mask_of(regions.touching(wrong[window]))] = is_object
+        return corrected, outline.energy
+
+    def _wrong_region(
+        self, evidence: Evidence, own: BoolArray, seeds: BoolArray, is_object: bool
+    ) -> BoolArray:
+        """The cells that go over to the side `own` with the seeds."""
+        scene = self._scene
+        depth = float(scene.distance(own, scene.step_lengths)[seeds].max())
+        reach = min(LEAST_REACH + REACH_PER_DEPTH * depth, MOST_REACH)
+        away = scene.distance(seeds, scene.step_lengths)
+        opposed = evidence.ruled_out if is_object else evidence.object_marks
+        staying = ((away > reach) | opposed) & ~own & ~seeds
+        rivals = staying | (self._unmarked.frame & ~own & ~seeds) if is_object else staying
+        log_odds = self._odds_of_moving(seeds, rivals, own, away / np.float32(reach))
+
+        pull = whole_pull(log_odds, staying, own | seeds)
+        pull = pull[0] if scene.shape[0] == 1 else pull
+        self._flow.set_terminals(np.maximum(pull, 0), np.maximum(-pull, 0))
+        regions = Regions.of(self.job.cutter.solve_warm(self._flow, scene.shape) & ~own | seeds)
+        return regions.mask_of(regions.touching(seeds))
+
+    def _odds_of_moving(
+        self, seeds: BoolArray, rivals: BoolArray, own: BoolArray, remoteness: FloatArray
+    ) -> FloatArray:
+        """Whether a cell is nearer to the seeds than to their rivals, and looks more like them."""
+        scene, efforts = self._scene, self._unmarked.step_efforts
+        from_seeds, from_rivals = scene.distance(seeds, efforts), scene.distance(rivals, efforts)
+        nearer = np.log((from_rivals + 0.01) / (from_seeds + 0.01))
+        like_seeds = np.exp(-from_seeds / _ALIKE) * ~own + 1e-6 * seeds
+        like_rivals = ((nearer < 0) & ~own) * np.exp(-remoteness)
+        alike = Samples(scene, like_seeds, like_rivals).colour_odds()
+        log_odds: FloatArray = PATH_WEIGHT * nearer + COLOUR_WEIGHT * alike + BIAS
+        return log_odds
+
+    def _around(self, cells: BoolArray) -> tuple[Window, BoolArray]:
+        """The window of the image around some cells, and which of its pixels are near them."""
+        scene = self._scene
+        near = (blur(cells, scene.sigmas(1.2)) > 0.01) | cells
+        window, index = [], []
+        for part, count, held in zip(
+            scene.window, scene.shape, bounding_window(near, (1, 1, 1)) or (), strict=True
+        ):
+            cell = cell_of(part.stop - part.start, count)
+            start, stop = np.searchsorted(cell, (held.start, held.stop)).tolist()
+            window.append(slice(part.start + start, part.start + stop))
+            index.append(cell[start:stop])
+        return tuple(window), near[index[0]][:, index[1]][:, :, index[2]]
+
+
+@dataclass(frozen=True, kw_only=True)
+class _PartOfOutline(OutlineEnergy):
+    part: Window
+
+    @cached_property
+    def window(self) -> Window:
+        return self.part

@@ -1,0 +1,198 @@
+"""`Session`: a segmentation that is corrected stroke by stroke."""
+
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from segcut._errors import SegcutError
+from segcut._runtime.arrays import Array, BoolArray
+from segcut.energy.hints import Hints
+from segcut.energy.model import ThresholdSettings
+from segcut.energy.regions import Regions
+from segcut.flow.registry import DEFAULT_SOLVER
+from segcut.pipeline.choosing import ModelName, choose_model, load_model
+from segcut.pipeline.correcting import Corrector
+from segcut.pipeline.cutter import Cutter
+from segcut.pipeline.hint_input import Box, Marks, as_hints
+from segcut.pipeline.image_input import ChannelAxis, ImageLike, as_subject, checked_connectivity
+from segcut.pipeline.segment import Job, Segmentation, checked_smoothness
+
+
+@dataclass(frozen=True)
+class _State:
+    """One point in a session's history. Its masks take a bit per pixel."""
+
+    corrector: Corrector
+    mask: Array
+    foreground: Array | None
+    background: Array | None
+    energy: float
+    exact: bool
+    stats: dict[str, Any]
+
+
+class Session:
+    """A segmentation to correct stroke by stroke. The arguments are those of `segment`.
+
+    It starts with the result of `segment`. A later mark changes only the wrong region that it
+    lands in, so the result depends on the order of the marks. Use it from one thread at a time.
+
+    Examples
+    --------
+    >>> import numpy as np, segcut
+    >>> image = np.zeros((40, 60))
+    >>> image[10:30, 8:24] = image[10:30, 36:52] = 1
+    >>> session = segcut.Session(image, box=(4, 5, 56, 35))
+    >>> int(session.result.mask.sum())
+    640
+    >>> int(session.add(background=[(44, 20)]).mask.sum())
+    320
+    >>> int(session.undo().mask.sum())
+    640
+    """
+
+    __module__ = "segcut"
+
+    def __init__(
+        self,
+        image: ImageLike,
+        *,
+        box: Box | None = None,
+        foreground: Marks | None = None,
+        background: Marks | None = None,
+        prior: ImageLike | None = None,
+        model: ModelName | None = None,
+        smoothness: float | None = None,
+        connectivity: int | None = None,
+        spacing: Sequence[float] | None = None,
+        channel_axis: ChannelAxis = "auto",
+        unary: ArrayLike | None = None,
+        pairwise: ArrayLike | None = None,
+        exact: bool = False,
+        solver: str = DEFAULT_SOLVER,
+        threads: int | None = None,
+    ) -> None:
+        cutter = Cutter(solver, threads)
+        self._subject = subject = as_subject(image, channel_axis, spacing)
+        hints = as_hints(subject, box, foreground, background, prior, unary, pairwise)
+        self._model_is_named = model is not None
+        job = Job(
+            subject,
+            choose_model(subject.picture, hints) if model is None else load_model(model),
+            checked_smoothness(smoothness),
+            checked_connectivity(connectivity, subject),
+            exact,
+            cutter,
+        )
+        self._history = [_from_scratch(job, hints)]
+
+    @property
+    def result(self) -> Segmentation:
+        """The current result. Its mask is the caller's own copy."""
+        state = self._history[-1]
+        mask = self._unpacked(state.mask).reshape(self._subject.shape)
+        model = state.corrector.job.model.name
+        return Segmentation(mask, state.energy, model, state.exact, dict(state.stats))
+
+    def add(
+        self,
+        *,
+        foreground: Marks | None = None,
+        background: Marks | None = None,
+        box: Box | None = None,
+    ) -> Segmentation:
+        """Add marks, given as for `segment`, and return the new result.
+
+        They override earlier marks on the same pixels. A `box` replaces the last one and
+        segments afresh with all marks so far, as does a first mark on another object than the
+        automatic result. A call that raises changes nothing.
+        """
+        new, state = as_hints(self._subject, box, foreground, background), self._history[-1]
+        hints = replace(
+            state.corrector.hints,
+            foreground=self._merged(state.foreground, new.foreground, new.background),
+            background=self._merged(state.background, new.background, new.foreground),
+        )
+        if box is not None:
+            after = self._afresh(replace(hints, box=new.box))
+        else:
+            after = self._corrected(hints, new) or self._afresh(hints)
+        self._history.append(after)
+        return self.result
+
+    def undo(self) -> Segmentation:
+        """Take back the last `add`, and return exactly the result before it."""
+        if len(self._history) == 1:
+            raise SegcutError("There is nothing to undo: the session is as it was opened.")
+        self._history.pop()
+        return self.result
+
+    def _afresh(self, hints: Hints) -> _State:
+        job = self._history[-1].corrector.job
+        if not self._model_is_named:
+            job = replace(job, model=choose_model(self._subject.picture, hints))
+        return _from_scratch(job, hints)
+
+    def _corrected(self, hints: Hints, new: Hints) -> _State | None:
+        """None if the new marks say which object is meant, rather than correct this one."""
+        state, start = self._history[-1], time.perf_counter()
+        corrector, before = state.corrector, self._unpacked(state.mask)
+        naming = new.foreground if state.foreground is None else None
+        if naming is not None and not before.any():
+            return None
+        is_guess = corrector.hints.kind == "auto" and not isinstance(
+            corrector.job.model.settings, ThresholdSettings
+        )
+        if is_guess and naming is not None and new.background is not None:
+            return None
+        corrector.job.cutter.counters.clear()
+        mask, energy = before, state.energy
+        for marks, is_object in (new.foreground, True), (new.background, False):
+            if marks is not None and (wrong := marks & (mask != is_object)).any():
+                mask, energy = corrector.correct(mask, hints, wrong, is_object)
+        if is_guess and naming is not None:
+            regions = Regions.of(mask)
+            if not (regions.touching(naming) & regions.touching(before)).any():
+                return None
+        stats = state.stats | {
+            "hint": "correction",
+            "refits": 0,
+            "seconds": {"correct": time.perf_counter() - start},
+            "counters": dict(corrector.job.cutter.counters),
+        }
+        return _State(corrector, np.packbits(mask), *_packed_marks(hints), energy, False, stats)
+
+    def _merged(
+        self, packed: Array | None, added: BoolArray | None, removed: BoolArray | None
+    ) -> BoolArray | None:
+        if packed is None:
+            return added
+        marks = self._unpacked(packed)
+        if added is not None:
+            marks |= added
+        if removed is not None:
+            marks &= ~removed
+        return marks if marks.any() else None
+
+    def _unpacked(self, bits: Array) -> BoolArray:
+        depth, height, width = shape = self._subject.picture.shape
+        return np.unpackbits(bits, count=depth * height * width).view(bool).reshape(shape)
+
+
+def _from_scratch(job: Job, hints: Hints) -> _State:
+    job.cutter.counters.clear()
+    result = job.run(hints)
+    mask, marks = np.packbits(result.mask), _packed_marks(hints)
+    return _State(Corrector(job, hints), mask, *marks, result.energy, result.exact, result.stats)
+
+
+def _packed_marks(hints: Hints) -> tuple[Array | None, Array | None]:
+    foreground, background = (
+        None if marks is None else np.packbits(marks)
+        for marks in (hints.foreground, hints.background)
+    )
+    return foreground, background
