@@ -3,8 +3,9 @@
 **The network** is simple: it has no loop, and two nodes are joined by one *edge* at most, which
 is a pair of opposite arcs. Parallel and opposite arcs of the input are merged into it. No arc
 with capacity enters the source or leaves the sink, and no edge joins those two. At every other
-node, the capacities of all arcs in and out sum to at most NODE_LIMIT, so no excess or deficit
-can overflow. The total out of the source or into the sink CAN overflow: never rely on it.
+node, the capacities of the arcs in sum to at most NODE_LIMIT, as do those of the arcs out, and
+both together fit in int64. So no excess or deficit can overflow. The total out of the source or
+into the sink CAN overflow: never rely on it.
 
 **A solver** is a module, named in `registry`, with one function::
 

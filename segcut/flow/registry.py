@@ -27,7 +27,7 @@ _SOLVERS = {
     "pseudoflow-down-up": _Solver("pseudoflow.down_up", "O(n^2 m)", f"{_HO}, section 3.4"),
     "pseudoflow-dfs": _Solver("pseudoflow.dfs", "O(n^3)", f"{_HO}, section 4"),
     "pseudoflow-trees": _Solver("pseudoflow.dynamic", "O(nm log(n^2/m))", f"{_HO}, section 5"),
-    "push-relabel": _Solver("push_relabel.highest", "O(n^2 m)", "Goldberg and Tarjan, tuned"),
+    "push-relabel": _Solver("push_relabel.highest", "O(n^2 sqrt(m))", "Goldberg and Tarjan"),
     "push-relabel-fifo": _Solver("push_relabel.fifo", "O(n^3)", "Goldberg and Tarjan"),
     "excess-scaling": _Solver("push_relabel.scaling", "O(nm + n^2 log U)", "Ahuja and Orlin"),
     "dinitz": _Solver("layered.dinitz", "O(n^2 m)", "Dinitz"),

@@ -1,8 +1,9 @@
 """`min_cut`: checks the request, reduces the problem and calls a solver."""
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 
-from segcut._errors import SegcutError
 from segcut._runtime.progress import Progress, report
 from segcut._runtime.threads import thread_count
 from segcut.flow.capacities import shared_capacity
@@ -10,22 +11,28 @@ from segcut.flow.cut import Cut, Side, wants_minimal
 from segcut.flow.grid import GridGraph
 from segcut.flow.integer_grid import to_integers
 from segcut.flow.pseudoflow.grid import STATS, GridPseudoflow
-from segcut.flow.registry import DEFAULT_SOLVER, check_solver
+from segcut.flow.registry import DEFAULT_SOLVER, Options, check_solver, load_solver
+
+if TYPE_CHECKING:
+    from segcut.flow.graph import Graph
+
+_ON_IMPLICIT_GRIDS = (DEFAULT_SOLVER,)
 
 
 def min_cut(
-    graph: GridGraph,
+    graph: "GridGraph | Graph",
     solver: str = DEFAULT_SOLVER,
     threads: int | None = None,
     side: Side = "minimal",
     *,
+    options: Options | None = None,
     progress: Progress | None = None,
 ) -> Cut:
     """Find the exact minimum cut.
 
     Parameters
     ----------
-    graph : GridGraph
+    graph : GridGraph or Graph
     solver : str
         One of `segcut.solvers()`.
     threads : int, optional
@@ -33,22 +40,39 @@ def min_cut(
     side : "minimal" or "maximal"
         Where several cuts tie, return the smallest or the largest source set. Each is unique,
         so the result depends on neither the solver nor the threads.
+    options : mapping, optional
+        Settings of this solver, such as ``{"gap": False}``. They never change the result.
     progress : callable, optional
         Called now and then with an estimate of the share done, from 0 to 1.
     """
     check_solver(solver)
     minimal, threads = wants_minimal(side), thread_count(threads)
-    if not isinstance(graph, GridGraph):
-        raise SegcutError(f"min_cut needs a GridGraph, not {type(graph).__name__}.")
+    if isinstance(graph, GridGraph) and options in (None, {}) and solver in _ON_IMPLICIT_GRIDS:
+        cut = _cut_implicit_grid(graph, solver, threads, minimal, progress)
+    else:
+        from segcut.flow.reduction import cut_explicitly
+
+        cut = cut_explicitly(graph, load_solver(solver, options), minimal)
+    report(progress, 1.0)
+    return cut
+
+
+def _cut_implicit_grid(
+    graph: GridGraph, solver: str, threads: int, minimal: bool, progress: Progress | None
+) -> Cut:
+    engine, names = GridPseudoflow, STATS
+    if solver != DEFAULT_SOLVER:
+        from segcut.flow.push_relabel import grid as push_relabel
+
+        engine, names = push_relabel.GridPushRelabel, push_relabel.STATS
     grid = to_integers(graph)
-    source_side, routed, stats = np.greater(grid.supply, 0), 0, dict.fromkeys(STATS, 0)
+    source_side, routed, stats = np.greater(grid.supply, 0), 0, dict.fromkeys(names, 0)
     if (window := grid.contested_window()) is not None:
-        flow = GridPseudoflow(grid.cropped(window), threads)
+        flow = engine(grid.cropped(window), threads)
         source_side[window] = flow.solve(minimal, progress)
-        routed, stats = flow.routed_flow(), dict(flow.stats)
+        routed, stats = flow.routed_flow(), {name: flow.stats[name] for name in names}
     if grid.scale is None:
         value: int | float = shared_capacity(graph.source, graph.sink) + routed
     else:
         value = graph.cut_value(source_side)
-    report(progress, 1.0)
     return Cut(value, source_side, stats)

@@ -1,0 +1,68 @@
+"""`max_flow` and `Flow`: a maximum flow on every arc, with the cut that proves it."""
+
+from dataclasses import dataclass, field
+
+from segcut._runtime.arrays import Array
+from segcut._runtime.threads import thread_count
+from segcut.flow.cut import Cut, Side, wants_minimal
+from segcut.flow.extraction import recover_flow, source_side
+from segcut.flow.graph import Graph
+from segcut.flow.grid import GridGraph
+from segcut.flow.integer_grid import to_integers
+from segcut.flow.reduction import arc_flows, check_graph, reduce_graph, reduce_grid
+from segcut.flow.registry import DEFAULT_SOLVER, Options, load_solver
+
+
+@dataclass(frozen=True, eq=False)
+class Flow:
+    """A maximum flow.
+
+    Attributes
+    ----------
+    value : int or float
+        What leaves the source: an exact integer if all capacities are integers.
+    arc_flows : array
+        The flow on each arc, in the order given. For a grid with k offsets its shape is
+        ``(2 + 2 * k, *grid.shape)``: source, sink, the k forward planes, the k backward planes.
+    cut : Cut
+        A cut of the same value.
+    """
+
+    __module__ = "segcut"
+
+    value: int | float
+    arc_flows: Array = field(repr=False)
+    cut: Cut
+
+
+def max_flow(
+    graph: Graph | GridGraph,
+    solver: str = DEFAULT_SOLVER,
+    threads: int | None = None,
+    *,
+    side: Side = "minimal",
+    options: Options | None = None,
+) -> Flow:
+    """Find a maximum flow. It has no cycles. The parameters are those of `min_cut`.
+
+    This lists the arcs of a grid and runs on one thread: where the cut is enough, `min_cut` is
+    faster and needs less memory.
+
+    Examples
+    --------
+    >>> import segcut
+    >>> flow = segcut.max_flow(segcut.Graph(3, [0, 1, 0], [1, 2, 2], [5, 2, 1], source=0, sink=2))
+    >>> flow.value, flow.arc_flows.tolist()
+    (3, [2, 2, 1])
+    """
+    solve, minimal = load_solver(solver, options), wants_minimal(side)
+    thread_count(threads)
+    check_graph(graph)
+    reduction = reduce_graph(graph) if isinstance(graph, Graph) else reduce_grid(to_integers(graph))
+    stats = solve(reduction.network)
+    nodes = source_side(reduction.network, minimal)
+    if isinstance(graph, GridGraph):
+        nodes = nodes[:-2].reshape(graph.shape)
+    cut = Cut(graph.cut_value(nodes), nodes, stats)
+    recover_flow(reduction.network)
+    return Flow(cut.value, arc_flows(graph, reduction), cut)

@@ -1,0 +1,104 @@
+"""The forest of the pseudoflow solvers on general graphs, and the steps that they share.
+
+Each tree is a *branch*. Only its root holds excess, and labels never fall from parent to child.
+A root with excess is *active*. Its *top layer* is the part of its branch that has its label. A
+*merger arc* is an admissible arc out of the top layer.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from segcut._runtime.arrays import IntArray
+from segcut._runtime.jit import at, inline, wide
+from segcut.flow.labels import Labels, activate, receive
+from segcut.flow.network import NONE, Network, push
+
+
+class Forest(NamedTuple):
+    upward: IntArray  # the arc to the parent; NONE at a root
+    child: IntArray  # the first child; the rest follow by `right`
+    right: IntArray
+    left: IntArray
+
+
+def plant_forest(network: Network) -> Forest:
+    """Each node as a branch of its own."""
+    return Forest(*(np.full(len(network.first) - 1, NONE, np.int32) for _ in Forest._fields))
+
+
+@inline
+def parent_of(network: Network, forest: Forest, node: int) -> int:
+    return wide(network.head[at(forest.upward[at(node)])])
+
+
+@inline
+def attach(network: Network, forest: Forest, node: int, arc: int) -> None:
+    parent = at(network.head[at(arc)])
+    sibling = forest.child[parent]
+    forest.upward[at(node)], forest.child[parent] = arc, node
+    forest.left[at(node)], forest.right[at(node)] = NONE, sibling
+    if sibling != NONE:
+        forest.left[at(sibling)] = node
+
+
+@inline
+def detach(network: Network, forest: Forest, node: int) -> None:
+    left, right = forest.left[at(node)], forest.right[at(node)]
+    if left == NONE:
+        forest.child[at(parent_of(network, forest, node))] = right
+    else:
+        forest.right[at(left)] = right
+    if right != NONE:
+        forest.left[at(right)] = left
+    forest.upward[at(node)] = NONE
+
+
+@inline
+def next_with_label(labels: Labels, forest: Forest, node: int, label: int) -> int:
+    """`node`, or the first of its later siblings, that has this label. NONE if none has."""
+    while node != NONE and labels.label[at(node)] != label:
+        node = wide(forest.right[at(node)])
+    return node
+
+
+@inline
+def hang(network: Network, forest: Forest, node: int, arc: int) -> int:
+    """Invert the path from `node` to its root, and hang `node` from `arc`, unless that is NONE.
+
+    Returns the number of arcs inverted.
+    """
+    inverted = 0
+    while True:
+        upward = wide(forest.upward[at(node)])
+        if upward != NONE:
+            detach(network, forest, node)
+        if arc != NONE:
+            attach(network, forest, node, arc)
+        if upward == NONE:
+            return inverted
+        node, arc = wide(network.head[at(upward)]), wide(network.mate[at(upward)])
+        inverted += 1
+
+
+@inline
+def push_path(network: Network, labels: Labels, forest: Forest, node: int) -> int:
+    """Push the excess of a former root to its new one, splitting at each arc that it saturates.
+
+    Returns the number of pushes.
+    """
+    amount, pushes = wide(labels.excess[at(node)]), 0
+    labels.excess[at(node)] = 0
+    while amount > 0 and forest.upward[at(node)] != NONE:
+        arc = wide(forest.upward[at(node)])
+        room = wide(network.residual[at(arc)])
+        if amount >= room:
+            detach(network, forest, node)
+            if receive(network, labels, node, amount - room):
+                activate(labels, node)
+            amount = room
+        push(network, arc, amount)
+        node, pushes = wide(network.head[at(arc)]), pushes + 1
+    if receive(network, labels, node, amount):
+        activate(labels, node)
+    return pushes

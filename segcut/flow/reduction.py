@@ -1,0 +1,117 @@
+"""Reduces a `Graph` or a `GridGraph` to a `Network`, and carries the answer back."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from segcut._errors import SegcutError
+from segcut._runtime.arrays import Array, IntArray, neighbour_windows
+from segcut.flow.cut import Cut
+from segcut.flow.extraction import given_flows, source_side
+from segcut.flow.graph import Graph
+from segcut.flow.grid import GridGraph
+from segcut.flow.integer_graph import direct_arcs, to_units
+from segcut.flow.integer_grid import IntegerGrid, to_integers
+from segcut.flow.network import Network, build_network, require_room
+
+Solver = Callable[[Network], dict[str, int]]
+
+
+class Reduction(NamedTuple):
+    network: Network
+    place: IntArray  # for each given arc, its arc in the network
+    units: IntArray  # for each given arc, its capacity in the network
+    scale: int | None  # floats were multiplied by 2**scale
+
+
+def check_graph(graph: Any) -> None:
+    if not isinstance(graph, Graph | GridGraph):
+        raise SegcutError(
+            f"The graph must be a segcut.Graph or a segcut.GridGraph, not {type(graph).__name__}."
+        )
+
+
+def cut_explicitly(graph: Graph | GridGraph, solver: Solver, minimal: bool) -> Cut:
+    """A minimum cut, from a solver that needs a list of arcs."""
+    check_graph(graph)
+    if isinstance(graph, Graph):
+        network = reduce_graph(graph).network
+        stats = solver(network)
+        side = source_side(network, minimal)
+    else:
+        grid = to_integers(graph)
+        window = grid.contested_window() or (slice(0),) * grid.supply.ndim
+        network = reduce_grid(grid.cropped(window)).network
+        stats = solver(network)
+        side = np.greater(grid.supply, 0)
+        side[window] = source_side(network, minimal)[:-2].reshape(side[window].shape)
+    return Cut(graph.cut_value(side), side, stats)
+
+
+def reduce_graph(graph: Graph) -> Reduction:
+    units, scale = to_units(graph)
+    built = build_network(graph.n, graph.tails, graph.heads, units, graph.source, graph.sink)
+    return Reduction(*built, units, scale)
+
+
+def reduce_grid(grid: IntegerGrid) -> Reduction:
+    """The cells in row-major order, then the source and the sink.
+
+    The arcs are given plane by plane, as in `grid_planes`. One that would leave the grid is empty.
+    """
+    cells, count = grid.supply.size, len(grid.offsets)
+    require_room(cells + 2, cells * (2 + 2 * count), f"A grid of shape {grid.supply.shape}")
+    index = np.arange(cells, dtype=np.int32).reshape(grid.supply.shape)
+    shape = (2 + 2 * count, *index.shape)
+    tails, heads = np.zeros(shape, np.int32), np.zeros(shape, np.int32)
+    units = np.zeros(shape, np.int64)
+    tails[0], heads[0], units[0] = cells, index, np.maximum(grid.supply, 0)
+    tails[1], heads[1], units[1] = index, cells + 1, np.maximum(-grid.supply, 0)
+    for k, offset in enumerate(grid.offsets):
+        here, there = neighbour_windows(offset)
+        onward, back = (2 + k, *here), (2 + count + k, *here)
+        tails[onward] = heads[back] = index[here]
+        heads[onward] = tails[back] = index[there]
+        units[onward], units[back] = grid.forward[k][here], grid.backward[k][here]
+    built = build_network(cells + 2, tails.ravel(), heads.ravel(), units.ravel(), cells, cells + 1)
+    return Reduction(*built, units.ravel(), grid.scale)
+
+
+def grid_planes(grid: GridGraph) -> Array:
+    """All capacities in one array: source, sink, each forward plane, each backward plane."""
+    given = [grid.source, grid.sink, *grid.forward, *grid.backward]
+    planes = np.zeros((len(given), *grid.shape), flow_type(*given))
+    planes[0], planes[1] = grid.source, grid.sink
+    for k, offset in enumerate(grid.offsets * 2):
+        here, _ = neighbour_windows(offset)
+        planes[2 + k][here] = given[2 + k][here]
+    return planes
+
+
+def flow_type(*capacities: Array) -> type[np.number[Any]]:
+    """A type that holds any flow within these capacities."""
+    if any(array.dtype.kind == "f" for array in capacities):
+        return np.float64
+    is_huge = any(a.dtype == np.uint64 and a.max(initial=0) >= 2**63 for a in capacities)
+    return np.uint64 if is_huge else np.int64
+
+
+def arc_flows(graph: Graph | GridGraph, reduction: Reduction) -> Array:
+    """The network's flow, which has no cycle, on the arcs of `graph` and in its numbers."""
+    network, place, units, scale = reduction
+    if isinstance(graph, Graph):
+        capacities = graph.capacities.astype(flow_type(graph.capacities))
+    else:
+        capacities = grid_planes(graph)
+    routed = given_flows(network, place, units).reshape(capacities.shape)
+    with np.errstate(under="ignore", over="ignore"):
+        flows: Array = routed.astype(capacities.dtype)
+        if scale is not None:
+            flows = np.ldexp(flows, -scale)
+        if isinstance(graph, Graph):
+            full = direct_arcs(graph) | ((routed == units) & (routed > 0))
+            flows[full] = capacities[full]  # whatever the rounding
+        else:
+            flows[:2] += np.minimum(capacities[0], capacities[1])
+    return np.minimum(flows, capacities, out=flows)
