@@ -1,0 +1,240 @@
+"""`alpha_expansion`: several labels by a series of cuts (Boykov, Veksler and Zabih, 2001).
+
+An *expansion* lets every cell keep its label or take one label, alpha. A *swap* lets the cells of
+two labels choose again between those two. One cut finds the best of either, and a *cycle* tries
+each label, or each pair, once.
+"""
+
+import itertools
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from numbers import Integral, Real
+from typing import Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from segcut._errors import SegcutError
+from segcut._runtime.arrays import Array, IntArray, neighbour_windows
+from segcut._runtime.progress import Progress, report
+from segcut._runtime.threads import thread_count
+from segcut.flow.capacities import as_capacities, largest_capacity
+from segcut.flow.grid import GridGraph
+from segcut.flow.moves import Costs, MoveGraphs, energy_of
+from segcut.flow.registry import DEFAULT_SOLVER, check_solver
+from segcut.flow.solve import min_cut
+
+MoveKind = Literal["expansion", "swap"]
+
+
+@dataclass(frozen=True, eq=False)
+class Labelling:
+    """A label for each cell.
+
+    Attributes
+    ----------
+    labels : integer array
+    energy : float
+    energies : tuple of float
+        The energy at the start and after each move that was tried. It never rises.
+    moves : "expansion" or "swap"
+    """
+
+    labels: IntArray = field(repr=False)
+    energy: float
+    energies: tuple[float, ...] = field(repr=False)
+    moves: MoveKind
+
+
+def alpha_expansion(
+    unary: ArrayLike,
+    label_costs: ArrayLike | None = None,
+    *,
+    offsets: Iterable[Sequence[int]] | None = None,
+    weights: Sequence[ArrayLike] | Array | None = None,
+    initial: ArrayLike | None = None,
+    tolerance: float = 1e-4,
+    max_cycles: int | None = None,
+    solver: str = DEFAULT_SOLVER,
+    threads: int | None = None,
+    progress: Progress | None = None,
+) -> Labelling:
+    """Label a grid so that the sum of these costs is low.
+
+    A cell p with label a pays ``unary[p][a]``. If its neighbour at ``offsets[k]`` has label b, the
+    two pay ``weights[k][p] * label_costs[a, b]``.
+
+    Parameters
+    ----------
+    unary : array of shape (*shape, labels)
+        Of any sign. ``inf`` forbids a label.
+    label_costs : array of shape (labels, labels), optional
+        By default 1 for any two different labels. A metric is minimised by expansions, any
+        other matrix, such as a squared distance, by swaps.
+    offsets : sequence of tuples, optional
+        As for `GridGraph`. By default, one step along each axis.
+    weights : one array of the grid's shape, or one number, for each offset; optional
+        Not negative. By default 1.
+    initial : integer array, optional
+        The labels to start from. By default, each cell's cheapest.
+    tolerance : float
+        Stop once a whole cycle saves at most this share of the energy, counted from the sum of
+        the cheapest costs. With 0, no single move can improve the result.
+    max_cycles : int, optional
+    solver, threads, progress
+        As for `min_cut`.
+
+    Examples
+    --------
+    >>> import segcut
+    >>> unary = [[0, 5, 5], [2, 0, 2], [0, 5, 5], [9, 9, 0]]
+    >>> result = segcut.alpha_expansion(unary, weights=[3])
+    >>> result.labels.tolist(), result.energy
+    ([0, 0, 0, 2], 5.0)
+    """
+    check_solver(solver)
+    threads = thread_count(threads)
+    _check_limits(tolerance, max_cycles)
+    table = _checked_unary(unary)
+    matrix = _checked_matrix(label_costs, table.shape[-1])
+    grid = _weighted_grid(table.shape[:-1], offsets, weights)
+    costs, kind = _flattened(table, matrix, grid), _move_kind(matrix)
+    whole = all(_is_whole(array) for array in (matrix, *costs.weights, *costs.unary))
+    graphs = MoveGraphs(costs, grid.shape, grid.offsets, whole)
+
+    labels = _starting_labels(table, initial)
+    lowest = (
+        costs.unary.min(axis=0).sum(dtype=float) + costs.weights.sum(dtype=float) * matrix.min()
+    )
+    cycle = list(itertools.combinations(range(len(matrix)), 1 if kind == "expansion" else 2))
+    energies = [energy_of(costs, labels)]
+    for move in itertools.islice(itertools.cycle(cycle), max_cycles and max_cycles * len(cycle)):
+        sink_label, source_label = _choices(labels, move)
+        cut = min_cut(graphs.graph(sink_label, source_label), solver, threads)
+        moved = np.where(cut.source_side.reshape(-1), source_label, sink_label)
+        energy = energies[-1] if np.array_equal(moved, labels) else energy_of(costs, moved)
+        if energy < energies[-1]:  # a cut of rounded costs may be no better
+            labels = moved
+        energies.append(min(energy, energies[-1]))
+        report(progress, 1 - 0.5 ** (len(energies) / len(cycle)))
+        # A move cannot improve on itself, so it is enough that all the others have had a turn.
+        if len(energies) > len(cycle):
+            saved = energies[-len(cycle)] - energies[-1]
+            if saved <= tolerance * max(energies[-1] - lowest, 0):
+                break
+    report(progress, 1.0)
+    return Labelling(labels.reshape(grid.shape), energies[-1], tuple(energies), kind)
+
+
+def _choices(labels: IntArray, move: tuple[int, ...]) -> tuple[IntArray, IntArray]:
+    """The two labels between which each cell chooses."""
+    if len(move) == 1:
+        return labels, np.full_like(labels, move[0])
+    one, other = move
+    return np.where(labels == other, one, labels), np.where(labels == one, other, labels)
+
+
+def _move_kind(matrix: Array) -> MoveKind:
+    """A cut can find a move only if parting two cells never costs less than moving both."""
+    slack, same = 1e-7 * np.ptp(matrix), matrix.diagonal()
+    detours = (matrix[:, [a]] + matrix[a] - same[a] for a in range(len(matrix)))
+    if all((matrix <= detour + slack).all() for detour in detours):
+        return "expansion"
+    repelling = same[:, None] + same > matrix + matrix.T + slack
+    if repelling.any():
+        a, b = np.argwhere(repelling)[0]
+        raise SegcutError(
+            f"label_costs makes neighbours with the labels {a} and {b} cheaper than equal ones, "
+            "which no cut can minimise. Lower its diagonal."
+        )
+    return "swap"
+
+
+def _check_limits(tolerance: float, max_cycles: int | None) -> None:
+    if not (isinstance(tolerance, Real) and 0 <= tolerance < math.inf):
+        raise SegcutError(f"tolerance must be a number of at least 0, not {tolerance!r}.")
+    if max_cycles is not None and not (isinstance(max_cycles, Integral) and max_cycles >= 0):
+        raise SegcutError(f"max_cycles must be a whole number of at least 0, not {max_cycles!r}.")
+
+
+def _checked_unary(unary: ArrayLike) -> Array:
+    table = as_capacities(unary, "unary")
+    if table.ndim < 2 or table.size == 0:
+        raise SegcutError(
+            f"unary must have a cost for each cell and label, labels last, not shape {table.shape}."
+        )
+    if table.dtype.kind == "f" and not (usable := np.isfinite(table.min(axis=-1))).all():
+        raise SegcutError(
+            f"unary{np.argwhere(~usable)[0].tolist()} holds NaN or -inf, or forbids every label. "
+            "Give each cell a finite cost."
+        )
+    return table
+
+
+def _checked_matrix(label_costs: ArrayLike | None, count: int) -> Array:
+    if label_costs is None:
+        return 1 - np.eye(count)
+    matrix = as_capacities(label_costs, "label_costs").astype(np.float64, order="C")
+    if matrix.shape != (count, count):
+        raise SegcutError(
+            f"label_costs has shape {matrix.shape}, but the last axis of unary has {count} labels."
+        )
+    if not np.isfinite(matrix).all():
+        raise SegcutError("label_costs must be finite. Use a large number to keep labels apart.")
+    return matrix
+
+
+def _weighted_grid(
+    shape: tuple[int, ...],
+    offsets: Iterable[Sequence[int]] | None,
+    weights: Sequence[ArrayLike] | Array | None,
+) -> GridGraph:
+    """A graph without terminals, which checks the offsets and weights."""
+    offsets = np.eye(len(shape), dtype=int).tolist() if offsets is None else list(offsets)
+    nothing = np.broadcast_to(0, shape)
+    try:
+        grid = GridGraph(
+            nothing, nothing, offsets, [1] * len(offsets) if weights is None else weights
+        )
+    except SegcutError as error:
+        message = str(error).replace("forward", "weights").replace("Capacities", "Weights")
+        raise SegcutError(message) from None
+    for offset, plane in zip(grid.offsets, grid.forward, strict=True):
+        if math.isinf(largest_capacity(plane, "weights", neighbour_windows(offset)[0])):
+            raise SegcutError("weights must be finite. Use a large number to tie cells together.")
+    return grid
+
+
+def _flattened(table: Array, matrix: Array, grid: GridGraph) -> Costs:
+    narrow = all(np.can_cast(array.dtype, np.float32) for array in (table, *grid.forward))
+    dtype = np.float32 if narrow else np.float64
+    unary = np.array(np.moveaxis(table, -1, 0), dtype, order="C").reshape(len(matrix), -1)
+    weights = np.zeros((len(grid.offsets), *grid.shape), dtype)
+    for plane, offset, given in zip(weights, grid.offsets, grid.forward, strict=True):
+        here, _ = neighbour_windows(offset)
+        plane[here] = given[here]
+    strides = [math.prod(grid.shape[axis + 1 :]) for axis in range(len(grid.shape))]
+    steps = np.array([np.dot(offset, strides) for offset in grid.offsets], np.int64)
+    return Costs(unary, matrix, weights.reshape(len(weights), unary.shape[1]), steps)
+
+
+def _is_whole(values: Array) -> bool:
+    return bool((values == np.rint(values)).all())
+
+
+def _starting_labels(table: Array, initial: ArrayLike | None) -> IntArray:
+    labels = table.argmin(axis=-1) if initial is None else as_capacities(initial, "initial")
+    shape, count = table.shape[:-1], table.shape[-1]
+    if (
+        labels.shape != shape
+        or labels.dtype.kind == "f"
+        or labels.min() < 0
+        or labels.max() >= count
+    ):
+        raise SegcutError(f"initial must be an array of shape {shape}, of integers below {count}.")
+    labels = labels.astype(np.int32)
+    if (forbidden := np.isinf(np.take_along_axis(table, labels[..., None], -1)[..., 0])).any():
+        place = np.argwhere(forbidden)[0].tolist()
+        raise SegcutError(f"initial{place} is a label whose unary cost there is infinite.")
+    return labels.reshape(-1)

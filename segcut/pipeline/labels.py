@@ -1,0 +1,217 @@
+"""`segment_labels`: any number of labels, from strokes, from clusters or from probabilities."""
+
+import math
+import time
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from segcut._errors import SegcutError, SegcutWarning
+from segcut._runtime.arrays import Array, FloatArray
+from segcut._runtime.memory import require_memory
+from segcut._runtime.progress import Progress, portion, report
+from segcut.energy import label_costs
+from segcut.energy.hints import Hints
+from segcut.energy.pairwise import Contrast, Neighbourhood
+from segcut.energy.resample import blur
+from segcut.energy.scene import scene_for
+from segcut.flow.expansion import Labelling, alpha_expansion
+from segcut.flow.registry import DEFAULT_SOLVER, check_solver
+from segcut.pipeline.image_input import (
+    ChannelAxis,
+    ImageLike,
+    Subject,
+    as_subject,
+    checked_connectivity,
+    real_array,
+    size_text,
+)
+from segcut.pipeline.segment import checked_smoothness
+
+MOST_LABELS = 256
+# The cost of an outline for each kind of hint, against that hint's unary costs.
+_SMOOTHNESS = {"seeds": 6.0, "classes": 2.0, "probabilities": 2.0}
+_TOLERANCE = 1e-3
+
+
+@dataclass(frozen=True, eq=False)
+class LabelSegmentation:
+    """What `segment_labels` found.
+
+    Attributes
+    ----------
+    labels : integer array
+        It has the image's shape, without channels.
+    energy : float
+    stats : dict
+        ``hint`` (the kind of hint), ``energies`` after each move, ``seconds`` and ``solver``.
+    """
+
+    labels: Array = field(repr=False)
+    energy: float
+    stats: dict[str, Any] = field(repr=False)
+
+
+def segment_labels(
+    image: ImageLike,
+    *,
+    seeds: ArrayLike | None = None,
+    classes: int | None = None,
+    probabilities: ArrayLike | None = None,
+    smoothness: float | None = None,
+    connectivity: int | None = None,
+    spacing: Sequence[float] | None = None,
+    channel_axis: ChannelAxis = "auto",
+    solver: str = DEFAULT_SOLVER,
+    threads: int | None = None,
+    progress: Progress | None = None,
+) -> LabelSegmentation:
+    """Give each pixel one of several labels. Pass one of `seeds`, `classes` and `probabilities`.
+
+    Parameters
+    ----------
+    image : array, PIL image or path
+        As for `segment`. Pixels that are transparent or missing get 0, unless they are seeds.
+    seeds : integer array of the image's shape, optional
+        0 is unmarked. The result keeps the other values, and obeys every mark.
+    classes : int, optional
+        Find so many classes of colour, numbered from 0 (the darkest).
+    probabilities : array of shape (*image's shape, labels), optional
+        From a network, say. The result snaps them to the image's edges, and counts from 0.
+    smoothness, connectivity, spacing, channel_axis, solver, threads, progress
+        As for `segment`.
+
+    Examples
+    --------
+    >>> import numpy as np, segcut
+    >>> image = np.repeat([[0.5, 0.0, 1.0]], 4, axis=1).repeat(20, axis=0).repeat(5, axis=1)
+    >>> segcut.segment_labels(image, classes=3).labels[0, ::20].tolist()
+    [1, 0, 2]
+    """
+    start = time.perf_counter()
+    check_solver(solver)
+    hint = _only_hint(seeds=seeds, classes=classes, probabilities=probabilities)
+    subject = as_subject(image, channel_axis, spacing)
+    picture, neighbour_count = subject.picture, checked_connectivity(connectivity, subject)
+    strength = _SMOOTHNESS[hint] * checked_smoothness(smoothness)
+    if seeds is not None:
+        marks, values = _checked_seeds(seeds, subject)
+    elif probabilities is not None:
+        chances = _checked_probabilities(probabilities, subject)
+        values = np.arange(len(chances), dtype=np.int32)
+    else:
+        values = np.arange(_checked_classes(classes), dtype=np.int32)
+    _require_label_memory(subject, len(values), neighbour_count)
+
+    features, sigmas = picture.features(), [1 / length for length in picture.spacing]
+    visible = np.ones(picture.shape, bool) if picture.hidden is None else ~picture.hidden
+    neighbours = Neighbourhood.of(picture.shape, picture.spacing, neighbour_count)
+    weights = Contrast.of([features], neighbours, sigmas).costs(features) * np.float32(strength)
+
+    def minimise(costs: FloatArray, progress: Progress | None) -> Labelling:
+        flat = 3 - len(subject.shape)  # without its z axis, threads can divide an image's rows
+        return alpha_expansion(
+            np.moveaxis(costs.reshape(-1, *subject.shape), 0, -1),
+            offsets=[offset[flat:] for offset in neighbours.offsets],
+            weights=weights.reshape(-1, *subject.shape),
+            tolerance=_TOLERANCE,
+            solver=solver,
+            threads=threads,
+            progress=progress,
+        )
+
+    if seeds is not None:
+        scene = scene_for(picture, Hints(), neighbour_count)
+        costs = label_costs.seeded_costs(scene, features, [marks == value for value in values])
+        visible |= marks != 0
+    elif probabilities is not None:
+        costs = label_costs.probability_costs(chances)
+    elif not visible.any():
+        costs = np.zeros((1, *picture.shape), np.float32)
+    else:
+        # A blur lets the clusters be seen through noise; the first cut then corrects their means.
+        first = label_costs.first_classes(_calmed(features, sigmas), visible, len(values))
+        rough = minimise(
+            label_costs.class_costs(features, first, visible), portion(progress, 0, 0.5)
+        )
+        costs = label_costs.class_costs(features, rough.labels.reshape(picture.shape), visible)
+        progress = portion(progress, 0.5, 1)
+    fitted = time.perf_counter()
+    found = minimise(costs, progress)
+    labels = values[found.labels] * visible.reshape(subject.shape)
+    if classes is not None and len(costs) < classes:
+        message = f"Only {len(costs)} of {classes} classes could be told apart in {subject.name}."
+        warnings.warn(message, SegcutWarning, stacklevel=2)
+    report(progress, 1.0)
+    seconds = {"fit": fitted - start, "outline": time.perf_counter() - fitted}
+    stats = {"hint": hint, "energies": list(found.energies), "seconds": seconds, "solver": solver}
+    return LabelSegmentation(labels, found.energy, stats)
+
+
+def _calmed(features: FloatArray, sigmas: Sequence[float]) -> FloatArray:
+    """Blurred where the blur changes no more than noise would, so that edges make no class."""
+    blurred = blur(features, sigmas)
+    change = ((features - blurred) ** 2).sum(axis=0)
+    return np.where(change <= 16 * np.median(change), blurred, features)
+
+
+def _only_hint(**hints: object) -> str:
+    given = [name for name, hint in hints.items() if hint is not None]
+    if len(given) != 1:
+        found = " and ".join(given) or "none"
+        raise SegcutError(f"Pass one of seeds, classes and probabilities, not {found}.")
+    return given[0]
+
+
+def _checked_seeds(seeds: ArrayLike, subject: Subject) -> tuple[Array, Array]:
+    """The marks, and the values that occur in them."""
+    marks = real_array(seeds, "seeds")
+    if marks.shape != subject.shape:
+        size = size_text(marks.shape) or "one number"
+        raise SegcutError(f"seeds is {size}, but must match {subject}.")
+    values = np.unique(marks[marks != 0])
+    if marks.dtype.kind in "bf":
+        if not ((values == np.rint(values)) & (np.abs(values) < 2**31)).all():
+            raise SegcutError("seeds must hold whole numbers. Pass scores as probabilities.")
+        values = values.astype(np.int32)
+    if not 2 <= len(values) <= MOST_LABELS:
+        raise SegcutError(
+            f"The strokes must mark 2 to {MOST_LABELS} labels, but mark {len(values)}. "
+            "0 is unmarked, so the background needs a label too."
+        )
+    return marks.reshape(subject.picture.shape), values
+
+
+def _checked_classes(classes: int | None) -> int:
+    if not (isinstance(classes, Integral) and 2 <= int(classes) <= MOST_LABELS):
+        raise SegcutError(
+            f"classes must be a whole number from 2 to {MOST_LABELS}, not {classes!r}."
+        )
+    return int(classes)
+
+
+def _checked_probabilities(probabilities: ArrayLike, subject: Subject) -> Array:
+    chances = real_array(probabilities, "probabilities")
+    if chances.shape[:-1] != subject.shape or chances.shape[-1] < 2:
+        raise SegcutError(
+            f"probabilities has shape {chances.shape}, but {subject} needs {subject.shape} and a "
+            "last axis of 2 or more labels."
+        )
+    if not (chances.min() >= 0 and chances.max() <= 1 + 1e-3):
+        raise SegcutError(
+            f"probabilities must lie from 0 to 1, but run from {chances.min():g} to "
+            f"{chances.max():g}. Pass logits through a softmax first."
+        )
+    return np.moveaxis(chances, -1, 0).reshape(-1, *subject.picture.shape)
+
+
+def _require_label_memory(subject: Subject, labels: int, neighbours: int) -> None:
+    pixels, channels = math.prod(subject.shape), subject.picture.pixels.shape[3]
+    needed = pixels * (13 * labels + 12 * neighbours + 16 * channels + 80)
+    advice = "Reduce the image, use fewer labels, or allow the process more memory."
+    require_memory(needed, f"Giving {labels} labels to {pixels:,} pixels", advice)
