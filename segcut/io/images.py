@@ -1,55 +1,171 @@
-"""Reads image files as a viewer shows them."""
+"""Reads image files as a viewer shows them. The format is told by content, never by name."""
 
+import contextlib
+import io
 import os
+import sys
+import threading
 import warnings
-from dataclasses import dataclass
+import zlib
+from collections.abc import Callable, Iterator
+from importlib import import_module
+from numbers import Integral
 from pathlib import Path
+from typing import BinaryIO
 
-import numpy as np
-from PIL import Image, ImageOps, UnidentifiedImageError
+from PIL import Image, UnidentifiedImageError
 
 from segcut._errors import SegcutError
-from segcut._runtime.arrays import Array, BoolArray
+from segcut.io.image_data import ImageData
+from segcut.io.readers import dicom, nifti, npy, pictures
+from segcut.io.readers.pictures import from_pillow
+from segcut.io.readers.request import Request, TooManyPixels
 
-_KEPT_MODES = ("L", "RGB", "I", "F", "I;16", "I;16L", "I;16B", "I;16N")
+__all__ = [
+    "IMAGE_SUFFIXES",
+    "MAX_PIXELS",
+    "ImageData",
+    "from_pillow",
+    "image_stem",
+    "pixel_count",
+    "read_image",
+]
+
+MAX_PIXELS = 500_000_000
+# For finding images in a folder: `name.lower().endswith(IMAGE_SUFFIXES)`.
+IMAGE_SUFFIXES = (
+    *(".png", ".apng", ".jpg", ".jpeg", ".jpe", ".jfif", ".webp", ".gif", ".bmp", ".jp2"),
+    *(".avif", ".heic", ".heif", ".pbm", ".pgm", ".ppm", ".pnm", ".tga"),
+    *(".ome.tif", ".ome.tiff", ".tif", ".tiff", ".npy", ".nii", ".nii.gz", ".dcm"),
+)
+_TIFF_MARKS = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
+_HEIC_BRANDS = (b"heic", b"heix", b"heim", b"heis", b"hevc", b"hevx", b"mif1", b"msf1")
 
 
-@dataclass(frozen=True)
-class ImageData:
-    pixels: Array  # (y, x, channel) or (z, y, x, channel), without alpha
-    name: str  # for messages
-    transparent: BoolArray | None = None
-    spacing: tuple[float, ...] | None = None  # in array order
+def read_image(
+    path: str | os.PathLike[str],
+    *,
+    frame: int | None = None,
+    axes: str | None = None,
+    max_pixels: int | None = None,
+    like: ImageData | None = None,
+) -> ImageData:
+    """Read a file, a folder of DICOM slices, or with "-" standard input.
+
+    An array of the shape of `like` is taken to have its axes, too.
+    """
+    if frame is not None and not (isinstance(frame, Integral) and frame >= 0):
+        raise SegcutError(f"frame must be a whole number, counted from 0, not {frame!r}.")
+    name = "standard input" if os.fspath(path) == "-" else os.fspath(path)
+    return _read(Request(Path(path), name, _limit(max_pixels), frame, _checked_axes(axes), like))
 
 
-def read_image(path: str | os.PathLike[str]) -> ImageData:
-    with open_image(path) as image:
-        return from_pillow(image, os.fspath(path))
-
-
-def open_image(path: str | os.PathLike[str]) -> Image.Image:
-    """The decoded file, with its EXIF orientation applied."""
+def pixel_count(path: str | os.PathLike[str]) -> int:
+    """The pixels or voxels that reading the file would decode, from its header alone."""
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", Image.DecompressionBombWarning)
-            with Image.open(path) as image:
-                return ImageOps.exif_transpose(image)
+        _read(Request(Path(path), os.fspath(path), max_pixels=-1, quiet=True))
+    except TooManyPixels as stopped:
+        return stopped.count
+    raise AssertionError("every reader checks the limit")
+
+
+def image_stem(path: Path) -> str:
+    """The name without its extension, which may be a double one such as .nii.gz."""
+    suffix = next((s for s in IMAGE_SUFFIXES if path.name.lower().endswith(s)), path.suffix)
+    return path.name[: len(path.name) - len(suffix)]
+
+
+def _read(request: Request) -> ImageData:
+    try:
+        with _LIBRARIES.quiet():
+            if os.fspath(request.path) != "-" and request.path.is_dir():
+                return dicom.read_folder(request)
+            with _seekable(request.path) as file:
+                head = file.read(1024)
+                if not head:
+                    raise SegcutError(f"{request.name} is empty.")
+                file.seek(0)
+                return _reader_for(head)(file, request)
+    except (SegcutError, MemoryError, Warning):
+        raise
     except UnidentifiedImageError:
-        fault = (
-            "is empty" if Path(path).stat().st_size == 0 else "is not an image in a known format"
+        raise SegcutError(f"{request.name} is not an image in a known format.") from None
+    except Exception as error:  # a decoder may answer damage with any exception at all
+        reason = getattr(error, "strerror", None) or " ".join(str(error).split()).rstrip(".")
+        if not (isinstance(error, OSError | ValueError | RuntimeError) and reason):
+            reason = f"it is truncated or damaged ({reason or type(error).__name__})"
+        raise SegcutError(f"Cannot read {request.name}: {reason}.") from None
+
+
+def _reader_for(head: bytes) -> Callable[[BinaryIO, Request], ImageData]:
+    if dicom.is_dicom(head):  # first, because its preamble may be a TIFF header
+        return dicom.read
+    if head.startswith(_TIFF_MARKS):
+        return import_module("segcut.io.readers.tiff").read  # type: ignore[no-any-return]
+    if head.startswith(b"\x93NUMPY"):
+        return npy.read
+    if head[4:8] == b"ftyp" and head[8:12] in _HEIC_BRANDS and b"avif" not in head[:64]:
+        return pictures.read_heic
+    if head.startswith(nifti.GZIP):
+        head = zlib.decompressobj(wbits=31).decompress(head, 348)
+    return nifti.read if nifti.version_of(head) else pictures.read
+
+
+def _seekable(path: Path) -> BinaryIO:
+    if os.fspath(path) == "-":
+        if sys.stdin is None or sys.stdin.isatty():
+            raise SegcutError("- stands for standard input, but nothing is piped in.")
+        return io.BytesIO(sys.stdin.buffer.read())
+    return path.open("rb") if path.is_file() else io.BytesIO(path.read_bytes())
+
+
+def _limit(given: int | None) -> int:
+    if given is None:
+        text = os.environ.get("SEGCUT_MAX_PIXELS") or str(MAX_PIXELS)
+        if not (text.isdecimal() and int(text) > 0):
+            raise SegcutError(f"SEGCUT_MAX_PIXELS must be a positive whole number, not {text!r}.")
+        return int(text)
+    if not (isinstance(given, Integral) and given > 0):
+        raise SegcutError(f"max_pixels must be a positive whole number, not {given!r}.")
+    return given
+
+
+def _checked_axes(given: str | None) -> str | None:
+    if given is None:
+        return None
+    axes = str(given).upper().replace("S", "C")
+    if not (set("YX") <= set(axes) <= set("TZCYX") and len(set(axes)) == len(axes)):
+        raise SegcutError(
+            f"--axes takes Y, X and any of T, Z and C, once each, in stored order, not {given!r}."
         )
-        raise SegcutError(f"{os.fspath(path)} {fault}.") from None
-    except (OSError, SyntaxError, ValueError, Image.DecompressionBombError) as error:
-        reason = getattr(error, "strerror", None) or str(error).rstrip(".")
-        raise SegcutError(f"Cannot read {os.fspath(path)}: {reason}.") from None
+    return axes
 
 
-def from_pillow(image: Image.Image, name: str) -> ImageData:
-    transparent = None
-    if image.has_transparency_data and not image.mode.startswith("I"):
-        image = image.convert("LA" if image.mode in ("1", "L", "LA") else "RGBA")
-        transparent = np.asarray(image.getchannel("A")) == 0
-    if image.mode not in _KEPT_MODES:
-        image = image.convert("L" if image.mode in ("1", "LA") else "RGB")
-    pixels = np.asarray(image).reshape(image.height, image.width, -1)
-    return ImageData(pixels, name, transparent)
+class _Libraries:
+    """Lifts Pillow's pixel limit in favour of ours, and hides the decoders' remarks on metadata.
+
+    Both settings belong to the process, so the last of several reading threads restores them.
+    """
+
+    def __init__(self) -> None:
+        self._lock, self._readers, self._undo = threading.Lock(), 0, contextlib.ExitStack()
+
+    @contextlib.contextmanager
+    def quiet(self) -> Iterator[None]:
+        with self._lock:
+            if self._readers == 0:
+                self._undo.enter_context(warnings.catch_warnings())
+                warnings.filterwarnings("ignore", module="PIL|pydicom|nibabel|tifffile")
+                self._undo.callback(setattr, Image, "MAX_IMAGE_PIXELS", Image.MAX_IMAGE_PIXELS)
+                Image.MAX_IMAGE_PIXELS = None
+            self._readers += 1
+        try:
+            yield
+        finally:
+            with self._lock:
+                self._readers -= 1
+                if self._readers == 0:
+                    self._undo.close()
+
+
+_LIBRARIES = _Libraries()

@@ -8,17 +8,17 @@ from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
-from PIL import Image, ImageOps
+from PIL import Image
 
 from segcut._errors import SegcutError
 from segcut._runtime.arrays import Array, BoolArray
 from segcut.energy.picture import Picture
 from segcut.io.images import ImageData, from_pillow, read_image
+from segcut.io.readers.npy import MOST_AUTO_CHANNELS, MOST_BANDS
 
 ImageLike = ArrayLike | Image.Image | str | os.PathLike[str]
 ChannelAxis = int | Literal["auto"] | None
 
-_MOST_AUTO_CHANNELS, _MOST_BANDS = 4, 16
 _FILLED_DEPTH = 2  # pixels: a larger hole of missing values is not guessed at
 
 
@@ -88,7 +88,7 @@ def _as_data(image: ImageLike | ImageData, channel_axis: ChannelAxis) -> ImageDa
     if isinstance(image, str | os.PathLike):
         return read_image(image)
     if isinstance(image, Image.Image):
-        return from_pillow(ImageOps.exif_transpose(image), "the image")
+        return from_pillow(image, "the image")
     array = real_array(image, "The image")
     if isinstance(image, np.ma.MaskedArray) and np.ma.is_masked(image):
         array = np.where(np.ma.getmaskarray(image), np.nan, array)
@@ -104,12 +104,12 @@ def _as_data(image: ImageLike | ImageData, channel_axis: ChannelAxis) -> ImageDa
 
 def _channel_axis(shape: tuple[int, ...], given: ChannelAxis) -> int | None:
     if given == "auto":
-        if len(shape) == 3 and _MOST_AUTO_CHANNELS < shape[-1] <= _MOST_BANDS:
+        if len(shape) == 3 and MOST_AUTO_CHANNELS < shape[-1] <= MOST_BANDS:
             raise SegcutError(
                 f"An array of shape {shape} could be a volume or an image with {shape[-1]} bands. "
                 "Pass channel_axis=-1 for bands, or channel_axis=None for a volume."
             )
-        return -1 if len(shape) >= 3 and shape[-1] <= _MOST_AUTO_CHANNELS else None
+        return -1 if len(shape) >= 3 and shape[-1] <= MOST_AUTO_CHANNELS else None
     if given is None or (isinstance(given, Integral) and -len(shape) <= given < len(shape)):
         return given
     raise SegcutError(f'channel_axis must be "auto", None or an axis of {shape}, not {given!r}.')
