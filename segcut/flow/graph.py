@@ -48,10 +48,10 @@ class Graph:
         source: int,
         sink: int,
     ) -> None:
-        self.n = _whole_number(n, "n", 2, MAX_NODES)
+        self.n = whole_number(n, "n", 2, MAX_NODES)
         self.tails, self.heads, self.capacities = checked_arcs(self.n, tails, heads, capacities)
-        self.source = _whole_number(source, "source", 0, self.n - 1)
-        self.sink = _whole_number(sink, "sink", 0, self.n - 1)
+        self.source = whole_number(source, "source", 0, self.n - 1)
+        self.sink = whole_number(sink, "sink", 0, self.n - 1)
         if self.source == self.sink:
             raise SegcutError(f"The source and the sink are both node {source}. They must differ.")
 
@@ -129,7 +129,7 @@ def _nodes(given: Any, name: str, n: int) -> IntArray:
     return nodes.astype(np.int32)
 
 
-def _whole_number(given: Any, name: str, least: int, most: int) -> int:
+def whole_number(given: Any, name: str, least: int, most: int) -> int:
     try:
         if least <= (number := operator.index(given)) <= most:
             return number

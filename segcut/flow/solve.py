@@ -16,7 +16,7 @@ from segcut.flow.registry import DEFAULT_SOLVER, Options, check_solver, load_sol
 if TYPE_CHECKING:
     from segcut.flow.graph import Graph
 
-_ON_IMPLICIT_GRIDS = (DEFAULT_SOLVER,)
+_ON_IMPLICIT_GRIDS = (DEFAULT_SOLVER, "push-relabel")
 
 
 def min_cut(

@@ -1,0 +1,1 @@
+"""Maximum flows from a sequence of blocking flows in layered networks."""
