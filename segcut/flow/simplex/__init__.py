@@ -1,0 +1,1 @@
+"""The primal network simplex algorithm with Goldfarb and Hao's smallest-label rule."""
