@@ -1,0 +1,1 @@
+"""The incremental algorithms of Cheriyan, Hagerup and Mehlhorn."""
