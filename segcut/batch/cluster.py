@@ -1,0 +1,117 @@
+"""Runs tasks on a dask.distributed cluster."""
+
+import functools
+import itertools
+import logging
+import math
+import queue
+import threading
+from collections.abc import Generator, Iterator
+from concurrent.futures import CancelledError
+from typing import Any, TypeVar
+
+import segcut
+from segcut._runtime.memory import available_memory
+from segcut.batch import places, work
+from segcut.batch.gate import Gate
+from segcut.batch.items import Outcome, Task
+
+Ticket = TypeVar("Ticket")
+
+_log = logging.getLogger("segcut.batch")
+_TASKS_PER_THREAD = 3  # enough to hide the round trips
+_RECOUNT_EVERY = 50  # tasks; workers may join or leave
+_making_gate = threading.Lock()
+
+
+def run_on_cluster(
+    tasks: Iterator[tuple[Ticket, Task]], options: dict[str, Any], address: str, threads: int
+) -> Generator[tuple[Ticket, Outcome], None, None]:
+    distributed = places.cluster_module("distributed", "--scheduler")
+    try:
+        client = distributed.Client(address, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise segcut.SegcutError(
+            f"Cannot reach a Dask scheduler at {address}: {error}. Start one with `dask scheduler`."
+        ) from None
+    with client:
+        try:
+            _prepare_hosts(client, options)
+            suspects = []
+            for ticket, task, outcome in _stream(client, tasks, threads):
+                if isinstance(outcome, distributed.KilledWorker):
+                    suspects.append((ticket, task))
+                else:
+                    yield ticket, _as_outcome(outcome)
+            # Dask blames every task that a dying worker held. Alone, only the guilty fail again.
+            for suspect in suspects:
+                for ticket, _, outcome in _stream(client, iter([suspect]), threads):
+                    yield ticket, _as_outcome(outcome)
+        except (OSError, CancelledError):
+            raise segcut.SegcutError(
+                f"Lost the scheduler at {address}. The same command will do what is missing."
+            ) from None
+
+
+def _prepare_hosts(client: Any, options: dict[str, Any]) -> None:
+    """Compile in one worker of each host, whose other workers share its cache."""
+    if not client.nthreads():
+        _log.warning("The scheduler has no workers yet. Waiting for one.")
+        client.wait_for_workers(1)
+    by_host = {address.rpartition(":")[0]: address for address in client.nthreads()}
+    answers = client.run(work.prepare, options, workers=list(by_host.values()), on_error="return")
+    for address, answer in answers.items():
+        if isinstance(answer, ImportError):
+            raise segcut.SegcutError(
+                f"The worker {address} lacks {answer.name}. Install segcut {segcut.__version__}."
+            )
+        if answer and isinstance(answer, str):
+            raise segcut.SegcutError(answer)
+
+
+def _stream(
+    client: Any, tasks: Iterator[tuple[Ticket, Task]], threads: int
+) -> Iterator[tuple[Ticket, Task, Outcome | BaseException]]:
+    """Keep a few tasks in flight for each thread of the cluster, and no more."""
+    running: dict[Any, tuple[Ticket, Task]] = {}
+    finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
+    for count in itertools.count():
+        if count % _RECOUNT_EVERY == 0:
+            limit = _TASKS_PER_THREAD * max(sum(client.nthreads().values()), 1)
+        for ticket, task in itertools.islice(tasks, max(limit - len(running), 0)):
+            future = client.submit(segment_image, task, threads, pure=False)
+            running[future] = ticket, task
+            future.add_done_callback(finished.put)
+        if not running:
+            return
+        future = finished.get()
+        try:
+            outcome = future.result()
+        except (OSError, CancelledError):
+            raise
+        except Exception as error:
+            outcome = error
+        yield *running.pop(future), outcome
+        future.release()
+
+
+def _as_outcome(outcome: Outcome | BaseException) -> Outcome:
+    if isinstance(outcome, Outcome):
+        return outcome
+    if type(outcome).__name__ == "KilledWorker":
+        return Outcome(error="Every worker that tried it died. It may need more memory.")
+    return Outcome(error=f"{type(outcome).__name__}: {outcome}")
+
+
+def segment_image(task: Task, threads: int) -> Outcome:
+    """Runs on a Dask worker, whose threads share one gate."""
+    with _making_gate:
+        gate = _gate()
+    return work.perform(task, threads, gate.admit)
+
+
+@functools.cache
+def _gate() -> Gate:
+    from distributed import get_worker
+
+    return Gate(min(available_memory(), get_worker().memory_manager.memory_limit or math.inf))

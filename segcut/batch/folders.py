@@ -1,0 +1,143 @@
+"""Finds images in folders, by pattern or by name."""
+
+import fnmatch
+import functools
+import posixpath
+import re
+from collections.abc import Callable, Iterator, Sequence
+
+from segcut._errors import SegcutError
+from segcut.batch import places
+from segcut.batch.items import STATE_FOLDER, Item
+from segcut.io.images import IMAGE_SUFFIXES
+
+_OUTPUT_ENDINGS = "_mask", "_labels", "_overlay", "_cutout"
+_COMPANION_ENDINGS = *_OUTPUT_ENDINGS, "_seeds", "_strokes", "_prior"
+_HINT_ENDINGS = {
+    "seeds": ("_seeds", "_strokes", ""),
+    "labels": ("_seeds", "_strokes", ""),
+    "prior": ("_prior", "", "_mask"),
+}
+_WILDCARD = re.compile(r"[*?[]")
+
+
+def split_suffix(name: str) -> tuple[str, str]:
+    """Like splitext, but scan.nii.gz has the suffix .nii.gz."""
+    stem, suffix = posixpath.splitext(name)
+    if suffix.lower() == ".gz":
+        stem, inner = posixpath.splitext(stem)
+        return stem, inner + suffix
+    return stem, suffix
+
+
+def is_image(name: str) -> bool:
+    return not name.startswith(".") and split_suffix(name)[1].lower() in IMAGE_SUFFIXES
+
+
+def split_pattern(place: str) -> tuple[str, list[str]]:
+    """The folder before the first wildcard, and the parts of the pattern from there on."""
+    parts = place.split("/")
+    first = next((i for i, part in enumerate(parts) if _WILDCARD.search(part)), len(parts))
+    while first < len(parts) - 1 and places.is_folder("/".join(parts[: first + 1])):
+        first += 1  # a real folder, such as "photos [2024]"
+        while first < len(parts) and not _WILDCARD.search(parts[first]):
+            first += 1
+    return "/".join(parts[:first]) or "/", parts[first:]
+
+
+def walk(
+    root: str, pattern: Sequence[str], is_output: Callable[[str], bool], avoid: Sequence[str]
+) -> Iterator[Item]:
+    """The images under `root` that match, but for segcut's own files and the folders to avoid."""
+    seen = {places.real(folder) for folder in avoid}
+    pending = [("", False)]
+    while pending:
+        within, among_outputs = pending.pop()
+        folder = places.join(root, within)
+        try:
+            folders, files = places.listing(folder)
+        except SegcutError as error:
+            if not within:
+                raise
+            yield Item(within, folder, error=str(error))
+            continue
+        among_outputs |= bool(within) and STATE_FOLDER in folders
+        for file in _originals(files, among_outputs):
+            name = posixpath.join(within, file)
+            place = places.join(root, name)
+            if _matches(name.split("/"), pattern) and not is_output(place):
+                yield Item(name, place)
+        for inner in reversed(folders):
+            name = posixpath.join(within, inner)
+            if inner.startswith(".") or (
+                "**" not in pattern and name.count("/") + 2 > len(pattern)
+            ):
+                continue
+            target = places.real(places.join(root, name))
+            if target not in seen and not _contains(target, places.real(root)):
+                if not _contains(places.real(root), target):
+                    seen.add(target)  # a link that leads out of the tree is followed once
+                elif target != places.join(places.real(root), name) and not places.is_url(root):
+                    continue  # a link to a folder that is visited under its own name
+                pending.append((name, among_outputs))
+
+
+def _contains(folder: str, other: str) -> bool:
+    return f"{other}/".replace("\\", "/").startswith(folder.replace("\\", "/").rstrip("/") + "/")
+
+
+def _originals(files: list[str], among_outputs: bool) -> Iterator[str]:
+    """cat_mask.png beside cat.jpg is about that image, and no image of its own."""
+    stems = {split_suffix(file)[0] for file in files if is_image(file)}
+    for file in filter(is_image, files):
+        stem = split_suffix(file)[0]
+        is_companion = stem.endswith(_COMPANION_ENDINGS) and stem.rpartition("_")[0] in stems
+        if not (is_companion or (among_outputs and stem.endswith(_OUTPUT_ENDINGS))):
+            yield file
+
+
+def _matches(parts: Sequence[str], pattern: Sequence[str]) -> bool:
+    if not pattern:
+        return not parts
+    if pattern[0] == "**":
+        return any(_matches(parts[skip:], pattern[1:]) for skip in range(len(parts) + 1))
+    fits = bool(parts) and fnmatch.fnmatch(parts[0], pattern[0])
+    return fits and _matches(parts[1:], pattern[1:])
+
+
+class Finder:
+    """Finds files whose extension is not known. It remembers the folders it listed last."""
+
+    def __init__(self) -> None:
+        self._by_stem = functools.lru_cache(maxsize=16)(_images_by_stem)
+
+    def image(self, place: str) -> str:
+        """`place`, with the extension added if it lacks one."""
+        folder, name = posixpath.split(place)
+        if is_image(name) or places.is_file(place):
+            return place
+        return self._only(folder, name) or place
+
+    def hint(self, kind: str, root: str, item: Item, stem: str) -> str | None:
+        """The file under `root` that is named after the item, in its sub-folder or at the top."""
+        within, stem = posixpath.split(stem)
+        for folder in dict.fromkeys([places.join(root, within), root]):
+            is_beside = places.real(folder) == places.real(posixpath.dirname(item.place))
+            for ending in _HINT_ENDINGS[kind]:
+                if (ending or not is_beside) and (found := self._only(folder, stem + ending)):
+                    return found
+        return None
+
+    def _only(self, folder: str, stem: str) -> str | None:
+        names = self._by_stem(folder).get(stem, ())
+        if len(names) > 1:
+            raise SegcutError(f"{stem} could be {' or '.join(names)} in {folder}. Rename one.")
+        return places.join(folder, names[0]) if names else None
+
+
+def _images_by_stem(folder: str) -> dict[str, list[str]]:
+    found: dict[str, list[str]] = {}
+    if places.is_folder(folder):
+        for name in filter(is_image, places.listing(folder)[1]):
+            found.setdefault(split_suffix(name)[0], []).append(name)
+    return found

@@ -1,0 +1,43 @@
+"""What a batch is made of: items that come in, tasks that go to workers, and their outcomes."""
+
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+STATE_FOLDER = ".segcut"  # within the output folder
+FILE_HINTS = "seeds", "prior"
+
+
+@dataclass
+class Item:
+    """One image with one set of hints."""
+
+    name: str  # relative to the input, with forward slashes
+    place: str
+    hints: dict[str, Any] = field(default_factory=dict)  # arguments of `segment_file`
+    coco: dict[str, Any] = field(default_factory=dict)  # what a COCO input says of it
+    error: str = ""  # why it cannot be attempted
+    warning: str = ""
+
+
+@dataclass(frozen=True)
+class Task:
+    image: str
+    options: dict[str, Any]
+    files: dict[str, str]  # the places of the mask and, if wanted, the overlay and the cutout
+    thumbnail: str
+    wants_rle: bool
+
+
+@dataclass
+class Outcome:
+    error: str = ""
+    warning: str = ""
+    seconds: float = 0.0
+    area: int = 0
+    shape: list[int] = field(default_factory=list)
+    model: str = ""
+    rle: dict[str, Any] | None = None  # "counts" and "bbox"
+
+    @property
+    def status(self) -> Literal["failed", "empty", "ok"]:
+        return "failed" if self.error else "ok" if self.area else "empty"

@@ -1,0 +1,135 @@
+"""Names each item's outputs, and decides which items an earlier run has finished."""
+
+import hashlib
+import itertools
+import json
+import posixpath
+import re
+from collections.abc import Iterator
+from dataclasses import asdict, dataclass
+from typing import Any
+
+from segcut._errors import SegcutError
+from segcut.batch import places
+from segcut.batch.folders import split_suffix
+from segcut.batch.items import FILE_HINTS, STATE_FOLDER, Item, Outcome, Task
+from segcut.batch.ledger import Entry, Ledger
+from segcut.batch.sources import inner_stem
+from segcut.io.models import read_model
+
+CONTENTS = "mask", "overlay", "cutout"
+
+
+@dataclass(frozen=True)
+class Layout:
+    """Where things go in the output folder."""
+
+    folder: str
+    contents: tuple[str, ...]
+    wants_rle: bool
+
+    def names(self, stem: str, contents: tuple[str, ...] | None = None) -> dict[str, str]:
+        return {content: f"{stem}_{content}.png" for content in contents or self.contents}
+
+    def files(self, stem: str, contents: tuple[str, ...] | None = None) -> dict[str, str]:
+        names = self.names(stem, contents)
+        return {content: places.join(self.folder, name) for content, name in names.items()}
+
+    def thumbnail(self, stem: str) -> str:
+        code = hashlib.sha256(json.dumps(stem).encode()).hexdigest()
+        return f"{STATE_FOLDER}/thumbnails/{code[:2]}/{code[2:24]}.jpg"
+
+
+class Planner:
+    def __init__(self, ledger: Ledger, layout: Layout, options: dict[str, Any]) -> None:
+        self._ledger, self._layout, self._options = ledger, layout, options
+        self._real_folder = places.place_of(places.real(layout.folder))
+        self._models: dict[str, dict[str, Any]] = {}
+
+    def recall(self, record: dict[str, Any]) -> None:
+        """Take in a line that an earlier run wrote."""
+        self._ledger.remember(record)
+        self._ledger.claim(record["stem"], record["key"])
+        for name in self._layout.names(record["stem"], CONTENTS).values():
+            self._ledger.note_file("output", places.join(self._real_folder, name))
+
+    def is_output(self, place: str) -> bool:
+        return self._ledger.has_file("output", places.place_of(places.real(place)))
+
+    def plan(self, items: Iterator[Item]) -> None:
+        """Give each item a stem, and an outcome unless it is still to do."""
+        for item in items:
+            self._ledger.add(item)
+            for place in filter(None, [item.place, *map(item.hints.get, FILE_HINTS)]):
+                self._ledger.note_file("input", places.real(place))
+        for entry in self._ledger.entries():
+            try:
+                entry = self._planned(entry)
+            except SegcutError as error:
+                entry = entry._replace(outcome=Outcome(error=str(error)))
+            self._ledger.update(entry)
+
+    def task(self, entry: Entry) -> Task:
+        layout, options = self._layout, self._options | entry.item.hints
+        thumbnail = places.join(layout.folder, layout.thumbnail(entry.stem))
+        return Task(
+            entry.item.place, options, layout.files(entry.stem), thumbnail, layout.wants_rle
+        )
+
+    def record_of(self, entry: Entry) -> dict[str, Any]:
+        """Without a digest, a record only holds on to the item's name."""
+        record = {"key": entry.key, "image": entry.item.name, "stem": entry.stem, "digest": None}
+        if entry.outcome is None or entry.outcome.error:
+            return record
+        done = {"contents": self._layout.contents, "outcome": asdict(entry.outcome)}
+        return record | done | {"digest": entry.digest}
+
+    def _planned(self, entry: Entry) -> Entry:
+        if entry.item.error:
+            raise SegcutError(entry.item.error)
+        record, digest = self._ledger.record(entry.key), self._digest(entry.item)
+        stem = next(stem for stem in _stems(entry.item, record) if self._is_free(stem, entry.key))
+        entry = entry._replace(stem=stem, digest=digest)
+        if (
+            (record.get("digest"), record.get("stem")) == (digest, stem)
+            and set(self._layout.contents) <= set(record["contents"])
+            and (record["outcome"]["rle"] or not self._layout.wants_rle)
+            and all(map(places.is_file, self._layout.files(stem).values()))
+        ):
+            return entry._replace(outcome=Outcome(**record["outcome"]))
+        return entry
+
+    def _is_free(self, stem: str, key: str) -> bool:
+        targets = [places.real(file) for file in self._layout.files(stem).values()]
+        for target in map(places.place_of, targets):
+            if not target.startswith(self._real_folder.rstrip("/") + "/"):
+                raise SegcutError(
+                    f"A link leads from {self._layout.folder} to {target}. Remove the link."
+                )
+        is_input = any(self._ledger.has_file("input", target) for target in targets)
+        return not is_input and self._ledger.claim(stem, key)
+
+    def _digest(self, item: Item) -> str:
+        """Covers all that decides the result; the solver and its threads do not."""
+        facts = self._options | item.hints | {"image": places.version(item.place)}
+        facts |= {kind: places.version(facts[kind]) for kind in FILE_HINTS if kind in facts}
+        facts.pop("solver", None)
+        if model := facts.get("model"):
+            if model not in self._models:
+                self._models[model] = read_model(model)
+            facts["model"] = self._models[model]
+        text = json.dumps(facts, sort_keys=True, default=str)
+        return hashlib.sha256(text.encode()).hexdigest()[:32]
+
+
+def _stems(item: Item, record: dict[str, Any]) -> Iterator[str]:
+    """The names to try: the one it had, then cat, cat_png, cat_png_2 and so on."""
+    if record:
+        yield inner_stem(f"{record['stem']}.png")
+    stem = inner_stem(item.name)
+    if "id" in item.coco:
+        stem += "_" + re.sub(r"\W", "_", str(item.coco["id"]))
+    yield stem
+    stem += re.sub(r"\W", "_", split_suffix(posixpath.basename(item.name))[1])
+    yield stem
+    yield from (f"{stem}_{count}" for count in itertools.count(2))

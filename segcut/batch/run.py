@@ -1,0 +1,265 @@
+"""`segment_batch`: plan, hand out the tasks, record each result, report."""
+
+import contextlib
+import json
+import logging
+import os
+import posixpath
+import time
+from collections.abc import Callable, Generator, Iterator
+from dataclasses import dataclass
+from numbers import Integral
+from typing import Any
+
+from segcut._errors import SegcutError
+from segcut.batch import places
+from segcut.batch.coco import write_coco
+from segcut.batch.items import STATE_FOLDER, Item, Outcome, Task
+from segcut.batch.ledger import Entry, Ledger
+from segcut.batch.plan import Layout, Planner
+from segcut.batch.pool import run_here, share_cores
+from segcut.batch.record import Record, sole_use
+from segcut.batch.report import write_report
+from segcut.batch.sheet import SHEET, write_sheet
+from segcut.batch.sources import open_source, with_hint_files
+from segcut.io.models import models, read_model
+
+PathLike = str | os.PathLike[str]
+Tasks = Iterator[tuple[Entry, Task]]
+Outcomes = Generator[tuple[Entry, Outcome], None, None]
+
+_log = logging.getLogger("segcut.batch")
+_REPORT, _COCO = "report.csv", "masks.coco.json"
+_OPTIONS = {  # of `segment_file`, with their defaults
+    **dict.fromkeys(["box", "foreground", "background", "model", "smoothness"]),
+    **dict.fromkeys(["connectivity", "spacing"]),
+    **{"invert": False, "exact": False, "solver": "pseudoflow"},
+}
+
+
+@dataclass(frozen=True)
+class BatchSummary:
+    """What `segment_batch` did. The report has the details of each image.
+
+    Attributes
+    ----------
+    total : int
+        The images, or rows: `segmented` + `skipped` + `failed`.
+    segmented, skipped, failed : int
+        Those done by this run, those that an earlier run had done, and those without a result.
+    empty, warned : int
+        Those whose mask is empty, and those with a warning in the report.
+    seconds : float
+    files : dict
+        The paths of the ``report``, the ``sheet`` and, if one was written, the ``coco`` file.
+    """
+
+    total: int
+    segmented: int
+    skipped: int
+    failed: int
+    empty: int
+    warned: int
+    seconds: float
+    files: dict[str, str]
+
+
+def segment_batch(
+    source: PathLike,
+    output: PathLike,
+    *,
+    images: PathLike | None = None,
+    seeds: PathLike | None = None,
+    prior: PathLike | None = None,
+    overlay: bool = False,
+    cutout: bool = False,
+    coco: bool = False,
+    workers: int | None = None,
+    threads: int | None = None,
+    scheduler: str | None = None,
+    progress: Callable[[int, int], None] | None = None,
+    **options: Any,
+) -> BatchSummary:
+    """Segment many images. Called again, it does only what is missing or has changed.
+
+    An image that fails raises nothing: it is counted, logged to "segcut.batch" and reported.
+
+    Parameters
+    ----------
+    source : path or fsspec URL
+        A folder, a glob, a manifest (CSV or JSON Lines), or a COCO file (.json) with boxes.
+    output : path or fsspec URL
+        The folder for the masks, the report and the contact sheet.
+    images : path or URL, optional
+        The folder of the images that a manifest or COCO file names. By default, its own.
+    seeds, prior : path or URL, optional
+        Folders of strokes and of rough masks, named after the images.
+    overlay, cutout : bool
+        Also write these for each image.
+    coco : bool
+        Also write all masks as COCO run lengths. A COCO input implies it.
+    workers, threads : int, optional
+        Processes, and solver threads in each. By default, a process for each core.
+    scheduler : str, optional
+        The address of a Dask scheduler, whose workers then do the work.
+    progress : callable, optional
+        Called with the number of images finished, and the number that this run has to do.
+    **options
+        `box`, `foreground`, `background` (lists of points), `invert`, `model`, `smoothness`,
+        `connectivity`, `spacing`, `exact` and `solver`, as for `segment_file`. They apply to
+        every image whose row does not say otherwise.
+    """
+    start, options = time.perf_counter(), _checked(options)
+    runner = _runner(options, workers, threads, scheduler)
+    source, output = places.place_of(source), places.place_of(output)
+    hint_folders = _folders(seeds=seeds, prior=prior)
+    state = places.join(output, STATE_FOLDER)
+    files = _summary_files(output, state, source)
+    pictures = {"mask": True, "overlay": overlay, "cutout": cutout}
+    coco = coco or (source.lower().endswith(".json") and places.is_file(source))
+    layout = Layout(output, tuple(content for content in pictures if pictures[content]), coco)
+
+    with contextlib.ExitStack() as stack:
+        ledger = stack.enter_context(contextlib.closing(Ledger()))
+        planner = Planner(ledger, layout, options)
+        root = _folders(images=images).get("images")
+        with open_source(source, root, hint_folders, planner.is_output) as opened:
+            places.make_folder(state)
+            stack.enter_context(sole_use(state))
+            record = stack.enter_context(contextlib.closing(Record(state)))
+            for line in record.read():
+                planner.recall(line)
+            planner.plan(with_hint_files(opened.items, hint_folders))
+        total, waiting = ledger.count(), ledger.count("waiting")
+        if not total:
+            raise SegcutError(f"There are no images in {source}.")
+        skipped = total - waiting - ledger.count("failed")
+        for entry in ledger.entries("failed"):
+            _name_failure(entry)
+        if waiting:
+            _work_through(ledger, planner, record, runner, progress or (lambda *_: None))
+        record.compact(ledger.records())
+
+        with places.writing(files["report"]) as path:
+            write_report(path, ledger.entries(), layout)
+        write_sheet(ledger, layout)
+        if coco:
+            with places.writing(files["coco"]) as path, path.open("w", encoding="ascii") as out:
+                write_coco(out, lambda: _results(ledger), opened.coco)
+        else:
+            del files["coco"]
+        for folder in output, state:
+            places.remove_partial_files(folder)
+        failed, empty = ledger.count("failed"), ledger.count("empty")
+        warned = sum(bool(entry.warning) for entry in ledger.entries("ok"))
+    segmented, seconds = total - skipped - failed, time.perf_counter() - start
+    return BatchSummary(total, segmented, skipped, failed, empty, warned, seconds, files)
+
+
+def _work_through(
+    ledger: Ledger,
+    planner: Planner,
+    record: Record,
+    runner: Callable[[Tasks, int], Outcomes],
+    progress: Callable[[int, int], None],
+) -> None:
+    folders: set[str] = set()
+
+    def note(entry: Entry, at_once: bool = False) -> None:
+        line = planner.record_of(entry)
+        record.add(line, at_once=at_once)
+        ledger.remember(line)
+
+    def tasks() -> Tasks:
+        for entry in ledger.entries("waiting"):
+            # From here on its files may be replaced, so what was recorded of them no longer holds.
+            note(entry, at_once=bool(ledger.record(entry.key).get("digest")))
+            task = planner.task(entry)
+            folders.add(posixpath.dirname(task.files["mask"]))
+            yield entry, task
+
+    waiting = ledger.count("waiting")
+    progress(0, waiting)
+    with contextlib.closing(runner(tasks(), waiting)) as outcomes:
+        for finished, (entry, outcome) in enumerate(outcomes, 1):
+            entry = entry._replace(outcome=outcome)
+            ledger.update(entry)
+            if outcome.error:
+                _name_failure(entry)
+            else:
+                note(entry)
+            progress(finished, waiting)
+    for folder in folders:
+        places.remove_partial_files(folder)
+
+
+def _runner(
+    options: dict[str, Any], workers: int | None, threads: int | None, scheduler: str | None
+) -> Callable[[Tasks, int], Outcomes]:
+    for name, count in ("workers", workers), ("threads", threads):
+        if count is not None and not (isinstance(count, Integral) and count >= 1):
+            raise SegcutError(f"{name} must be a whole number of at least 1, not {count!r}.")
+    if scheduler is None:
+        return lambda tasks, count: run_here(tasks, options, *share_cores(workers, threads, count))
+    if workers is not None:
+        raise SegcutError("A scheduler brings its own workers. Give workers or a scheduler.")
+    from segcut.batch.cluster import run_on_cluster
+
+    return lambda tasks, _: run_on_cluster(tasks, options, scheduler, threads or 1)
+
+
+def _checked(options: dict[str, Any]) -> dict[str, Any]:
+    """The options that differ from their defaults, as plain data that any worker understands."""
+
+    def plain(value: Any) -> Any:
+        if isinstance(value, os.PathLike):
+            return os.fspath(value)
+        if getattr(value, "ndim", 2) > 1:
+            raise SegcutError(
+                f"A batch takes boxes and points as lists of numbers, not {type(value).__name__}."
+            )
+        return value.tolist()
+
+    if unknown := options.keys() - _OPTIONS.keys():
+        raise TypeError(f"segment_batch() got an unexpected keyword argument {min(unknown)!r}")
+    # Numbers are compared between runs, where 3 and 3.0 must not differ.
+    given = json.loads(json.dumps(options, default=plain), parse_float=_shortest)
+    given = {key: value for key, value in given.items() if value not in (_OPTIONS[key], None, [])}
+    if "model" in given:
+        read_model(given["model"])
+        if given["model"] not in models():
+            given["model"] = places.place_of(given["model"])
+    return given
+
+
+def _shortest(text: str) -> float:
+    return int(number) if (number := float(text)).is_integer() else number
+
+
+def _folders(**given: PathLike | None) -> dict[str, str]:
+    folders = {name: places.place_of(path) for name, path in given.items() if path is not None}
+    for name, folder in folders.items():
+        if not places.is_folder(folder):
+            raise SegcutError(f"In a batch, {name} is a folder, and there is no folder {folder}.")
+    return folders
+
+
+def _summary_files(output: str, state: str, source: str) -> dict[str, str]:
+    names = {"report": _REPORT, "sheet": SHEET, "coco": _COCO}
+    files = {content: places.join(output, name) for content, name in names.items()}
+    for file in files.values():
+        is_foreign = places.is_file(file) and not places.is_folder(state)
+        if is_foreign or places.real(file) == places.real(source):
+            raise SegcutError(f"{file} would be overwritten. Choose another output folder.")
+    return files
+
+
+def _name_failure(entry: Entry) -> None:
+    assert entry.outcome is not None
+    _log.error("%s failed: %s", entry.item.name, entry.outcome.error)
+
+
+def _results(ledger: Ledger) -> Iterator[tuple[int, int, Item, Outcome]]:
+    for entry in ledger.entries():
+        assert entry.outcome is not None
+        yield entry.number, ledger.first_with_mask(entry.item.name), entry.item, entry.outcome

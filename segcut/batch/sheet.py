@@ -1,0 +1,81 @@
+"""The contact sheet: plain pages of thumbnails, with the failures and the empty masks first."""
+
+import itertools
+import math
+import os
+from html import escape
+from urllib.parse import quote
+
+from segcut.batch import places
+from segcut.batch.items import STATE_FOLDER
+from segcut.batch.ledger import Entry, Ledger
+from segcut.batch.plan import Layout
+from segcut.batch.thumbnails import SIDE
+
+SHEET = "report.html"
+PER_PAGE = 500
+_ORDER = "failed", "empty", "ok"
+_PAGES = f"{STATE_FOLDER}/pages"
+_STYLE = f"""
+:root {{ color-scheme: light dark; font: 14px system-ui, sans-serif }}
+main {{ display: grid; gap: 12px; grid-template-columns: repeat(auto-fill, {SIDE + 8}px) }}
+nav {{ margin: 12px 0; line-height: 1.8 }}
+figure {{ margin: 0; padding: 2px; border: 2px solid transparent; overflow-wrap: anywhere }}
+img {{ width: {SIDE}px; height: {SIDE}px; object-fit: contain; background: #8882 }}
+small {{ display: block; opacity: .8 }}
+.failed {{ border-color: #d33; grid-column: 1 / -1; padding: 6px }}
+.empty {{ border-color: #e90 }}
+"""
+
+
+def write_sheet(ledger: Ledger, layout: Layout) -> None:
+    counts = ", ".join(f"{ledger.count(status):,} {status}" for status in _ORDER)
+    pages = math.ceil(ledger.count() / PER_PAGE)
+    entries = itertools.chain.from_iterable(map(ledger.entries, _ORDER))
+    for page in range(1, pages + 1):
+        links = _links(page, pages)
+        lines = [
+            '<!doctype html><html lang="en"><meta charset="utf-8">',
+            '<meta name="viewport" content="width=device-width">',
+            '<base href="../../">' if page > 1 else "",
+            f"<title>segcut batch, page {page}</title><style>{_STYLE}</style>",
+            f'<h1>{counts}</h1><a href="report.csv">report.csv</a>{links}<main>',
+            *(_figure(entry, layout) for entry in itertools.islice(entries, PER_PAGE)),
+            f"</main>{links}</html>\n",
+        ]
+        data = "\n".join(lines).encode(errors="backslashreplace")
+        places.write_bytes(places.join(layout.folder, _address(page)), data)
+    for page in itertools.count(pages + 1):  # those of an earlier, longer run
+        if not places.is_file(outdated := places.join(layout.folder, _address(page))):
+            break
+        places.remove(outdated)
+
+
+def _address(page: int) -> str:
+    return SHEET if page == 1 else f"{_PAGES}/{page}.html"
+
+
+def _links(page: int, pages: int) -> str:
+    """The first and the last page, and others at distances that double."""
+    steps = [2**power for power in range(pages.bit_length())]
+    near = {page + sign * step for step in steps for sign in (-1, 1)}
+    links = (
+        f"<b>{other}</b>" if other == page else f'<a href="{_address(other)}">{other}</a>'
+        for other in sorted(near | {1, page, pages})
+        if 1 <= other <= pages
+    )
+    return f"<nav>Page {' '.join(links)}</nav>" if pages > 1 else "<nav></nav>"
+
+
+def _figure(entry: Entry, layout: Layout) -> str:
+    outcome, picture = entry.outcome, ""
+    assert outcome is not None
+    note = outcome.error
+    if not outcome.error:
+        names = layout.names(entry.stem)
+        target = quote(os.fsencode(names.get("overlay", names["mask"])))
+        source = layout.thumbnail(entry.stem)
+        picture = f'<a href="{target}"><img loading="lazy" alt="" src="{source}"></a>'
+        note = f"{outcome.area / math.prod(outcome.shape):.1%} object. {entry.warning}"
+    caption = f"<figcaption>{escape(entry.item.name)}<small>{escape(note)}</small></figcaption>"
+    return f'<figure class="{outcome.status}">{picture}{caption}</figure>'

@@ -1,0 +1,99 @@
+"""What a worker does: one image at a time, with any fault turned into an outcome."""
+
+import contextlib
+import threading
+import time
+import warnings
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import segcut
+from segcut.batch import places
+from segcut.batch.coco import encode_mask
+from segcut.batch.items import FILE_HINTS, Outcome, Task
+from segcut.batch.thumbnails import thumbnail
+
+Admission = Callable[[Path], contextlib.AbstractContextManager[object]]
+
+_heard = threading.local()
+
+
+def prepare(options: dict[str, Any]) -> str:
+    """Compile the kernels, and try the options. Returns what is wrong with them, if anything."""
+    tried = {key: options[key] for key in ("model", "solver", "smoothness") if key in options}
+    image = np.zeros((16, 16))
+    image[5:11, 5:11] = 1
+    try:
+        with _listening():
+            segcut.segment(image, foreground=[(8, 8)], threads=1, **tried)
+            segcut.warmup()
+    except segcut.SegcutError as error:
+        return str(error)
+    return ""
+
+
+def perform(task: Task, threads: int, admit: Admission = contextlib.nullcontext) -> Outcome:
+    """`admit` may hold the image back until there is room for it."""
+    start = time.perf_counter()
+    copies: dict[str, Path] = {}
+    try:
+        with _listening() as heard:
+            outcome = _segment(task, threads, admit, copies)
+        outcome.warning = places.with_places(" ".join(heard), copies)
+    except segcut.SegcutError as error:
+        outcome = Outcome(error=places.with_places(str(error), copies))
+    except MemoryError:
+        outcome = Outcome(error="Out of memory. Give a box, or use fewer workers.")
+    except Exception as error:
+        outcome = Outcome(error=f"{type(error).__name__}: {error}")
+    outcome.seconds = round(time.perf_counter() - start, 4)
+    return outcome
+
+
+def _segment(task: Task, threads: int, admit: Admission, copies: dict[str, Path]) -> Outcome:
+    with contextlib.ExitStack() as stack:
+
+        def local(opener: Callable[[str], Any], place: str) -> Path:
+            copies[place] = stack.enter_context(opener(place))
+            return copies[place]
+
+        image, options = local(places.reading, task.image), dict(task.options)
+        options |= {k: local(places.reading, options[k]) for k in FILE_HINTS if k in options}
+        options |= {content: local(places.receiving, at) for content, at in task.files.items()}
+        stack.enter_context(admit(image))
+        result = segcut.segment_file(image, options.pop("mask"), threads=threads, **options)
+        mask = result.mask
+        places.write_bytes(task.thumbnail, thumbnail(image, mask))
+    rle = encode_mask(mask) if task.wants_rle and mask.ndim == 2 else None
+    area = int(np.count_nonzero(mask))
+    return Outcome(area=area, shape=list(mask.shape), model=result.model, rle=rle)
+
+
+@contextlib.contextmanager
+def _listening() -> Iterator[list[str]]:
+    """Collect this thread's warnings.
+
+    `catch_warnings` would mix up the threads of a Dask worker, so the hook stays in place.
+    """
+    if not isinstance(warnings.showwarning, _Listener):
+        warnings.simplefilter("always", segcut.SegcutWarning)
+        warnings.showwarning = _Listener(warnings.showwarning)
+    _heard.messages = messages = list[str]()
+    try:
+        yield messages
+    finally:
+        del _heard.messages
+
+
+class _Listener:
+    def __init__(self, show_others: Callable[..., None]) -> None:
+        self._show_others = show_others
+
+    def __call__(self, message: Warning | str, *details: Any, **more: Any) -> None:
+        if hasattr(_heard, "messages"):
+            _heard.messages.append(str(message))
+        else:
+            self._show_others(message, *details, **more)
