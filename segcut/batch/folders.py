@@ -49,7 +49,16 @@ def walk(
     root: str, pattern: Sequence[str], is_output: Callable[[str], bool], avoid: Sequence[str]
 ) -> Iterator[Item]:
     """The images under `root` that match, but for segcut's own files and the folders to avoid."""
-    seen = {places.real(folder) for folder in avoid}
+    real_root, seen = places.real(root), set(map(places.real, avoid))
+
+    def is_new(name: str) -> bool:
+        """A link is followed only out of the tree, and only once to each folder."""
+        target = places.real(places.join(root, name))
+        if target in seen or target == places.join(real_root, name):
+            return target not in seen
+        seen.add(target)
+        return not (places.contains(real_root, target) or places.contains(target, real_root))
+
     pending = [("", False)]
     while pending:
         within, among_outputs = pending.pop()
@@ -67,23 +76,10 @@ def walk(
             place = places.join(root, name)
             if _matches(name.split("/"), pattern) and not is_output(place):
                 yield Item(name, place)
-        for inner in reversed(folders):
-            name = posixpath.join(within, inner)
-            if inner.startswith(".") or (
-                "**" not in pattern and name.count("/") + 2 > len(pattern)
-            ):
-                continue
-            target = places.real(places.join(root, name))
-            if target not in seen and not _contains(target, places.real(root)):
-                if not _contains(places.real(root), target):
-                    seen.add(target)  # a link that leads out of the tree is followed once
-                elif target != places.join(places.real(root), name) and not places.is_url(root):
-                    continue  # a link to a folder that is visited under its own name
-                pending.append((name, among_outputs))
-
-
-def _contains(folder: str, other: str) -> bool:
-    return f"{other}/".replace("\\", "/").startswith(folder.replace("\\", "/").rstrip("/") + "/")
+        if "**" in pattern or within.count("/") + bool(within) + 1 < len(pattern):
+            for name in (posixpath.join(within, inner) for inner in reversed(folders)):
+                if not posixpath.basename(name).startswith(".") and is_new(name):
+                    pending.append((name, among_outputs))
 
 
 def _originals(files: list[str], among_outputs: bool) -> Iterator[str]:

@@ -14,6 +14,7 @@ class Item:
     name: str  # relative to the input, with forward slashes
     place: str
     hints: dict[str, Any] = field(default_factory=dict)  # arguments of `segment_file`
+    matched: list[str] = field(default_factory=list)  # hint files that were found by name
     coco: dict[str, Any] = field(default_factory=dict)  # what a COCO input says of it
     error: str = ""  # why it cannot be attempted
     warning: str = ""

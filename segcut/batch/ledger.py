@@ -2,6 +2,7 @@
 
 import json
 import pickle
+import posixpath
 import sqlite3
 import unicodedata
 from collections.abc import Iterator
@@ -14,6 +15,7 @@ CREATE TABLE items (number INTEGER PRIMARY KEY, name, key, item, stem, digest, o
 CREATE INDEX items_by_name ON items (name);
 CREATE TABLE records (key PRIMARY KEY, entry);
 CREATE TABLE stems (stem PRIMARY KEY, key);
+CREATE TABLE matches (file, folder, PRIMARY KEY (file, folder));
 CREATE TABLE files (role, place, PRIMARY KEY (role, place));
 """
 
@@ -53,6 +55,13 @@ class Ledger:
         self._db.execute(
             "INSERT INTO items (name, key, item) VALUES (?, ?, ?)", (name, key, pickle.dumps(item))
         )
+        for file in item.matched:
+            match = json.dumps(file), json.dumps(posixpath.dirname(item.name))
+            self._db.execute("INSERT OR IGNORE INTO matches VALUES (?, ?)", match)
+
+    def folders_matching(self, file: str) -> int:
+        """How many folders hold an image that this hint file is named after."""
+        return int(self._one("SELECT count(*) FROM matches WHERE file = ?", json.dumps(file)))
 
     def update(self, entry: Entry) -> None:
         status = entry.outcome.status if entry.outcome else "waiting"

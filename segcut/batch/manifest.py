@@ -27,6 +27,8 @@ _SPELLINGS = {
     "x1": "x1 xmax right",
     "y1": "y1 ymax bottom",
     "z1": "z1 zmax",
+    "x2": "x2",
+    "y2": "y2",
     "x": "x",
     "y": "y",
     "width": "width w",
@@ -77,10 +79,11 @@ def relative_name(place: str, folder: str) -> str:
 
 
 def _by_column(row: tables.Row) -> dict[str, Any]:
-    spelled = {column: row.cells[w] for w, column in reversed(_COLUMNS.items()) if w in row.cells}
-    if {"x2", "y2"} & row.cells.keys() and "x0" not in spelled:
-        raise SegcutError("The corners of a box are called x0, y0, x1, y1. Rename the columns.")
-    return spelled
+    cells = {column: row.cells[w] for w, column in reversed(_COLUMNS.items()) if w in row.cells}
+    if cells.keys() & {"x2", "y2"} and not cells.keys() & {"x0", "y0"}:  # corners counted from 1
+        renamed = {"x1": "x0", "y1": "y0", "x2": "x1", "y2": "y1"}
+        return {renamed.get(column, column): cell for column, cell in cells.items()}
+    return cells
 
 
 def _code_page(file: Path, folder: str, finder: Finder) -> str:

@@ -44,7 +44,11 @@ def join(folder: str, name: str) -> str:
 
 def real(place: str) -> str:
     """One spelling for all the names of a file."""
-    return place if is_url(place) else os.path.realpath(place)
+    return place if is_url(place) else Path(os.path.realpath(place)).as_posix()
+
+
+def contains(folder: str, place: str) -> bool:
+    return f"{place}/".startswith(folder.rstrip("/") + "/")
 
 
 def is_folder(place: str) -> bool:

@@ -43,7 +43,7 @@ class Layout:
 class Planner:
     def __init__(self, ledger: Ledger, layout: Layout, options: dict[str, Any]) -> None:
         self._ledger, self._layout, self._options = ledger, layout, options
-        self._real_folder = places.place_of(places.real(layout.folder))
+        self._real_folder = places.real(layout.folder)
         self._models: dict[str, dict[str, Any]] = {}
 
     def recall(self, record: dict[str, Any]) -> None:
@@ -54,7 +54,7 @@ class Planner:
             self._ledger.note_file("output", places.join(self._real_folder, name))
 
     def is_output(self, place: str) -> bool:
-        return self._ledger.has_file("output", places.place_of(places.real(place)))
+        return self._ledger.has_file("output", places.real(place))
 
     def plan(self, items: Iterator[Item]) -> None:
         """Give each item a stem, and an outcome unless it is still to do."""
@@ -87,6 +87,12 @@ class Planner:
     def _planned(self, entry: Entry) -> Entry:
         if entry.item.error:
             raise SegcutError(entry.item.error)
+        for file in entry.item.matched:
+            if self._ledger.folders_matching(file) > 1:
+                raise SegcutError(
+                    f"{file} is named after images in several folders. "
+                    "Arrange such files in the same sub-folders as the images."
+                )
         record, digest = self._ledger.record(entry.key), self._digest(entry.item)
         stem = next(stem for stem in _stems(entry.item, record) if self._is_free(stem, entry.key))
         entry = entry._replace(stem=stem, digest=digest)
@@ -101,8 +107,8 @@ class Planner:
 
     def _is_free(self, stem: str, key: str) -> bool:
         targets = [places.real(file) for file in self._layout.files(stem).values()]
-        for target in map(places.place_of, targets):
-            if not target.startswith(self._real_folder.rstrip("/") + "/"):
+        for target in targets:
+            if not places.contains(self._real_folder, target):
                 raise SegcutError(
                     f"A link leads from {self._layout.folder} to {target}. Remove the link."
                 )

@@ -61,6 +61,7 @@ def with_hint_files(items: Iterator[Item], hint_folders: Mapping[str, str]) -> I
                     unmatched.pop(kind, None)
                 elif found := finder.hint(kind, folder, item, inner_stem(item.name)):
                     item.hints[kind] = found
+                    item.matched.append(found)
                     unmatched.pop(kind, None)
                 else:
                     item.warning += f"No {kind} file in {folder} is named after it. "

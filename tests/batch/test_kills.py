@@ -1,0 +1,121 @@
+"""Real processes, really killed."""
+
+import contextlib
+import json
+import subprocess
+
+import numpy as np
+import pytest
+
+import segcut
+from tests.batch.scenes import read_mask, report, save_discs, start, wait_until
+from tests.helpers import iou
+
+psutil = pytest.importorskip("psutil")
+COUNT = 60
+
+
+def masks(folder):
+    return list(folder.glob("*_mask.png"))
+
+
+def is_gone(process):
+    try:
+        return process.status() == psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return True
+
+
+def test_after_kill_9_the_same_command_does_what_is_missing(tmp_path):
+    truths, out = save_discs(tmp_path / "in", COUNT), tmp_path / "out"
+    with start("batch", tmp_path / "in", "-o", out, "--workers", 1) as run:
+        wait_until(lambda: len(masks(out)) >= 10 or run.poll() is not None)
+        (worker,) = psutil.Process(run.pid).children()
+        run.kill()
+        wait_until(lambda: is_gone(worker))
+    written = {mask: mask.stat().st_mtime_ns for mask in masks(out)}
+    assert 10 <= len(written) < COUNT
+    assert all(iou(read_mask(mask), truths[mask.name[:3]]) > 0.9 for mask in written)
+    (out / ".segcut-0123456789ab.part").touch()
+
+    summary = segcut.segment_batch(tmp_path / "in", out)
+    assert summary.skipped >= len(written) - 2  # those in flight
+    assert summary.skipped == sum(mask.stat().st_mtime_ns == then for mask, then in written.items())
+    assert all(iou(read_mask(out / f"{n}_mask.png"), truth) > 0.9 for n, truth in truths.items())
+    assert not list(out.glob("*.part"))
+
+
+def test_a_worker_that_dies_fails_one_image(tmp_path):
+    save_discs(tmp_path / "in", COUNT)
+    out = tmp_path / "out"
+    with start("batch", tmp_path / "in", "-o", out, "--workers", 1) as run:
+        wait_until(lambda: masks(out) or run.poll() is not None)
+        (worker,) = psutil.Process(run.pid).children()
+        worker.suspend()  # so that it dies with a task, and not between two
+        with contextlib.suppress(subprocess.TimeoutExpired):
+            run.wait(0.3)
+        worker.kill()
+        said = run.communicate()[1]
+    (failed,) = (row for row in report(out) if row["status"] != "ok")
+    assert run.returncode == 1
+    assert f"{failed['image']} failed: The worker died" in said
+    assert len(report(out)) == COUNT
+
+
+@pytest.fixture
+def cluster(tmp_path):
+    """The address of a scheduler on loopback, and the processes of its two workers."""
+    distributed = pytest.importorskip("distributed")
+    file = tmp_path / "scheduler.json"
+    with contextlib.ExitStack() as stack:
+
+        def launch(role, *arguments):
+            local = "--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"
+            quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL, "cwd": tmp_path}
+            process = start(
+                role, *local, "--scheduler-file", file, *arguments, module="dask", **quiet
+            )
+            stack.enter_context(process)
+            stack.callback(process.kill)
+            return process
+
+        launch("scheduler", "--port", 0)
+        own = "--nthreads", 1, "--no-nanny", "--local-directory", tmp_path
+        workers = [launch("worker", *own) for _ in range(2)]
+        wait_until(lambda: file.exists() and file.read_text().rstrip().endswith("}"))
+        address = json.loads(file.read_text())["address"]
+        with distributed.Client(address, set_as_default=False) as client:
+            client.wait_for_workers(2, timeout=120)
+        yield address, workers
+
+
+def test_a_cluster_that_loses_a_worker_gives_the_local_masks(tmp_path, cluster, monkeypatch):
+    from distributed import Client
+
+    (address, workers), source = cluster, tmp_path / "in"
+    save_discs(source, 30)
+    (source / "broken.png").write_text("no image")
+    submitted, in_flight, submit = [], [], Client.submit
+
+    def counting(*arguments, **options):
+        submitted.append(None)
+        return submit(*arguments, **options)
+
+    def kill_midway(finished, total):
+        in_flight.append(len(submitted) - finished)
+        if finished == 10:
+            workers[0].kill()
+
+    monkeypatch.setattr(Client, "submit", counting)
+    urls = f"file://{source}", f"file://{tmp_path}/far"  # so that all goes through fsspec
+    summary = segcut.segment_batch(*urls, scheduler=address, progress=kill_midway)
+    assert (summary.segmented, summary.failed) == (30, 1)
+    assert workers[0].wait() != 0
+    assert 1 < max(in_flight) <= 7
+    assert f"{urls[0]}/broken.png" in report(tmp_path / "far")[-1]["error"]
+    assert segcut.segment_batch(*urls, scheduler=address).skipped == 30
+
+    segcut.segment_batch(source, tmp_path / "near")
+    assert len(masks(tmp_path / "near")) == 30
+    for mask in masks(tmp_path / "near"):
+        assert np.array_equal(read_mask(mask), read_mask(tmp_path / "far" / mask.name))
