@@ -59,14 +59,22 @@ def _prepare_hosts(client: Any, options: dict[str, Any]) -> None:
         _log.warning("The scheduler has no workers yet. Waiting for one.")
         client.wait_for_workers(1)
     by_host = {address.rpartition(":")[0]: address for address in client.nthreads()}
-    answers = client.run(work.prepare, options, workers=list(by_host.values()), on_error="return")
-    for address, answer in answers.items():
-        if isinstance(answer, ImportError):
-            raise segcut.SegcutError(
-                f"The worker {address} lacks {answer.name}. Install segcut {segcut.__version__}."
+    trials = [
+        client.submit(work.prepare, options, workers=address, allow_other_workers=True, pure=False)
+        for address in by_host.values()
+    ]
+    for trial in trials:
+        try:
+            fault = trial.result()
+        except (OSError, CancelledError):
+            raise
+        except Exception as error:
+            fault = (
+                f"The cluster cannot run segcut: {error}. "
+                f"Install segcut {segcut.__version__} for the scheduler and every worker."
             )
-        if answer and isinstance(answer, str):
-            raise segcut.SegcutError(answer)
+        if fault:
+            raise segcut.SegcutError(fault)
 
 
 def _stream(

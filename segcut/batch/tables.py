@@ -97,11 +97,9 @@ def _csv_rows(text: TextIO, file: Path, columns: Mapping[str, str]) -> Iterator[
         fault = ""
         if any(cells[len(header) :]):
             fault = f"it has more cells than the header. Put quotes around one with {delimiter!r}."
-        elif any(
-            "\n" in cell for name, cell in zip(header, cells, strict=False) if name in columns
-        ):
-            fault = "a cell runs over several lines. Look for an open quote."
         filled = {name: cell for name, cell in zip(header, cells, strict=False) if name and cell}
+        if any("\n" in filled[name] for name in filled.keys() & columns.keys()):
+            fault = "a cell runs over several lines. Look for an open quote."
         yield Row(start + 1 + reader.line_num, filled, delimiter, fault)
 
 
