@@ -5,11 +5,12 @@ import functools
 import posixpath
 import re
 from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path, PurePosixPath
 
 from segcut._errors import SegcutError
 from segcut.batch import places
 from segcut.batch.items import STATE_FOLDER, Item
-from segcut.io.images import IMAGE_SUFFIXES
+from segcut.io.images import IMAGE_SUFFIXES, image_stem
 
 _OUTPUT_ENDINGS = "_mask", "_labels", "_overlay", "_cutout"
 _COMPANION_ENDINGS = *_OUTPUT_ENDINGS, "_seeds", "_strokes", "_prior"
@@ -23,15 +24,13 @@ _WILDCARD = re.compile(r"[*?[]")
 
 def split_suffix(name: str) -> tuple[str, str]:
     """Like splitext, but scan.nii.gz has the suffix .nii.gz."""
-    stem, suffix = posixpath.splitext(name)
-    if suffix.lower() == ".gz":
-        stem, inner = posixpath.splitext(stem)
-        return stem, inner + suffix
-    return stem, suffix
+    file = PurePosixPath(name)
+    end = len(name) - len(file.name) + len(image_stem(Path(file.name)))
+    return name[:end], name[end:]
 
 
 def is_image(name: str) -> bool:
-    return not name.startswith(".") and split_suffix(name)[1].lower() in IMAGE_SUFFIXES
+    return not name.startswith(".") and name.lower().endswith(IMAGE_SUFFIXES)
 
 
 def split_pattern(place: str) -> tuple[str, list[str]]:

@@ -4,6 +4,7 @@ import itertools
 import json
 import logging
 import math
+import os
 import posixpath
 import re
 from collections.abc import Iterator
@@ -70,7 +71,12 @@ def read_manifest(file: Path, folder: str, images: str) -> Iterator[Item]:
 def resolve(folder: str, name: object) -> str:
     if type(name) not in (str, int) or "\0" in str(name):
         raise SegcutError(f"{name!r} is not the name of a file.")
-    return places.join(folder, str(name).strip().replace("\\", "/"))
+    place = places.join(folder, str(name).strip().replace("\\", "/"))
+    try:
+        os.fsencode(place)
+    except UnicodeEncodeError:
+        raise SegcutError(f"{name!a} cannot name a file here. Use a UTF-8 locale.") from None
+    return place
 
 
 def relative_name(place: str, folder: str) -> str:
@@ -89,6 +95,12 @@ def _by_column(row: tables.Row) -> dict[str, Any]:
 def _code_page(file: Path, folder: str, finder: Finder) -> str:
     """The text does not say which it is in, but the files that it names do."""
 
+    def exists(path: object) -> bool:
+        try:
+            return places.is_file(finder.image(resolve(folder, path)))
+        except SegcutError:
+            return False
+
     def files_found(encoding: str) -> int:
         paths = (
             cell
@@ -96,8 +108,7 @@ def _code_page(file: Path, folder: str, finder: Finder) -> str:
             for column, cell in _by_column(row).items()
             if column in ("image", *FILE_HINTS) and not str(cell).isascii()
         )
-        tried = itertools.islice(paths, _NAMES_TO_TRY)
-        return sum(places.is_file(finder.image(resolve(folder, path))) for path in tried)
+        return sum(map(exists, itertools.islice(paths, _NAMES_TO_TRY)))
 
     return max(tables.CODE_PAGES, key=files_found)
 

@@ -13,6 +13,7 @@ from segcut._errors import SegcutError
 
 _DELIMITERS = ",;\t|"
 _MOST_TITLE_LINES = 50
+_JSON_LINES = ".jsonl", ".ndjson"
 # What Windows, DOS and old Macs save "ANSI" text in, the commonest first.
 CODE_PAGES = (
     *("cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1255", "cp1256", "cp1257", "cp874"),
@@ -50,7 +51,7 @@ def unicode_encoding(file: Path) -> str | None:
 def read_rows(file: Path, encoding: str, columns: Mapping[str, str]) -> Iterator[Row]:
     """`columns` maps the spellings of the known columns, by which the header is recognised."""
     with file.open(encoding=encoding, errors="replace", newline="") as text:
-        is_json = text.read(4096).lstrip().startswith("{")
+        is_json = text.read(4096).lstrip().startswith("{") or file.suffix.lower() in _JSON_LINES
         text.seek(0)
         try:
             yield from _json_rows(text) if is_json else _csv_rows(text, file, columns)

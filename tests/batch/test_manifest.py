@@ -82,6 +82,11 @@ def test_a_bad_json_line_fails_alone(tmp_path):
     assert [bool(item.error) for item in items(tmp_path, lines, "list.jsonl")] == [0, 1, 1, 1, 1]
 
 
+def test_a_name_that_no_file_can_have_fails_alone(tmp_path):
+    lines = '{"image": "\\ud800.png"}\n{"image": "\\u0000.png"}\n{"image": "a.png"}\n'
+    assert [bool(item.error) for item in items(tmp_path, lines, "list.jsonl")] == [1, 1, 0]
+
+
 def test_an_unused_column_is_named_once(tmp_path, caplog):
     items(tmp_path, "image,bbox\na.png,1 2 3 4\nb.png,1 2 3 4\n")
     assert caplog.messages == ["The column 'bbox' of list.csv is not used."]
