@@ -39,7 +39,7 @@ from segcut.io.models import read_model
 from segcut.pipeline.cutter import Cutter
 from segcut.pipeline.finding import guesses
 from segcut.pipeline.hint_input import as_hints
-from segcut.pipeline.image_input import as_subject
+from segcut.pipeline.image_input import Subject, as_subject
 from segcut.pipeline.segment import Job
 
 Tables = dict[str, Any]  # a model file, as tomllib reads it
@@ -65,8 +65,9 @@ class Example:
     weight: float
 
     @classmethod
-    def of(cls, photo: Photo, given: Hints, rng: np.random.Generator) -> "Example":
-        subject = as_subject(photo.image, "auto", None)
+    def of(
+        cls, photo: Photo, subject: Subject, given: Hints, rng: np.random.Generator
+    ) -> "Example":
         hints = as_hints(subject, **given)
         evidence = Evidence(scene_for(subject.picture, hints, 8), hints)
         truth = evidence.scene.reduced(photo.truth[None])
@@ -82,15 +83,16 @@ class Example:
         return np.stack([cue.ravel()[self.pixels] for cue in maps], axis=1).astype(float)
 
 
-def segment_with(tables: Tables, photo: Photo, given: Hints) -> Array:
+def job_for(tables: Tables, photo: Photo) -> Job:
     subject = as_subject(photo.image, "auto", None)
-    job = Job(subject, parse_model("fitted", tables), 1.0, 8, False, Cutter("pseudoflow", 1))
-    return job.run(as_hints(subject, **given)).mask
+    return Job(subject, parse_model("fitted", tables), 1.0, 8, False, Cutter("pseudoflow", 1))
 
 
-def simulated_hints(
-    kind: str, photo: Photo, tables: Tables, rng: np.random.Generator
-) -> Iterator[Hints]:
+def mask_of(job: Job, given: Hints) -> Array:
+    return job.run(as_hints(job.subject, **given)).mask
+
+
+def simulated_hints(kind: str, photo: Photo, job: Job, rng: np.random.Generator) -> Iterator[Hints]:
     if kind == "auto":
         yield {}
     elif kind == "box":
@@ -107,22 +109,28 @@ def simulated_hints(
         if kind == "marked_box":
             yield given | random_strokes(photo, rng)
         given = next_click(photo, np.zeros_like(photo.truth), given)
-        for clicks in range(1, 4 if kind == "marked_box" else 7):
-            if clicks in ((3,) if kind == "marked_box" else (1, 3, 6)):
+        learned_at = (3,) if kind == "marked_box" else (1, 3, 5)
+        for clicks in range(1, max(learned_at) + 1):
+            if clicks > 1:
+                given = next_click(photo, mask_of(job, given), given)
+            if clicks in learned_at:
                 yield given
-            given = next_click(photo, segment_with(tables, photo, given), given)
 
 
-def examples_of(kind: str, photos: Sequence[Photo], tables: Tables) -> list[Example]:
-    examples = []
-    for photo in photos:
-        rng = np.random.default_rng(zlib.crc32(f"{kind} {photo.name}".encode()))
-        for variant in variants(photo, rng):
-            made = (
-                Example.of(variant, h, rng) for h in simulated_hints(kind, variant, tables, rng)
-            )
-            examples += [example for example in made if example.cues.evidence.hints.kind == kind]
-    return examples
+def training_set(photos: Sequence[Photo], tables: Tables) -> list[tuple[Photo, Job]]:
+    """Each photo in several variants. A network looks at each of them here, once."""
+    varied = (variants(p, np.random.default_rng(zlib.crc32(p.name.encode()))) for p in photos)
+    return [(photo, job_for(tables, photo)) for group in varied for photo in group]
+
+
+def examples_of(kind: str, training: Sequence[tuple[Photo, Job]]) -> list[Example]:
+    rng = np.random.default_rng(0)
+    examples = [
+        Example.of(photo, job.subject, given, rng)
+        for photo, job in training
+        for given in simulated_hints(kind, photo, job, rng)
+    ]
+    return [example for example in examples if example.cues.evidence.hints.kind == kind]
 
 
 def regress(rows: Sequence[tuple[Example, Array]], weights: dict[str, float]) -> dict[str, float]:
@@ -163,7 +171,7 @@ def fit_recipe(kind: str, examples: Sequence[Example], tables: Tables) -> Tables
 
 def fit_threshold(photos: Sequence[Photo], tables: Tables) -> Tables:
     def score(changed: Tables) -> float:
-        return float(np.mean([photo.iou(segment_with(changed, photo, {})) for photo in photos]))
+        return float(np.mean([photo.iou(mask_of(job_for(changed, photo), {})) for photo in photos]))
 
     for _ in range(2):
         for key, choices in THRESHOLD_CHOICES.items():
@@ -209,9 +217,10 @@ def main() -> None:
     if tables["method"] == "threshold":
         tables = fit_threshold(photos, tables)
     else:
+        training = training_set(photos, tables)
         for kind in args.hints:
             print(f"Fitting {kind}", flush=True)
-            tables[kind] = fit_recipe(kind, examples_of(kind, photos, tables), tables)
+            tables[kind] = fit_recipe(kind, examples_of(kind, training), tables)
     in_place = args.output.resolve() == Path(args.based_on).resolve()
     text = with_new_values(args.output.read_text(), tables) if in_place else as_toml(tables)
     args.output.write_text(text)

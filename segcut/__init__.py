@@ -12,7 +12,10 @@ from segcut._errors import SegcutError, SegcutWarning
 __version__ = "0.1.0"
 
 _HOMES = {
+    "Colours": "pipeline.colours",
     "Cut": "flow.cut",
+    "Scores": "pipeline.scores",
+    "score": "pipeline.scores",
     "Flow": "flow.max_flow",
     "Graph": "flow.graph",
     "GridGraph": "flow.grid",
@@ -35,11 +38,13 @@ _HOMES = {
     "warmup": "pipeline.warmup",
 }
 __all__ = [
+    "Colours",
     "Cut",
     "Flow",
     "Graph",
     "GridGraph",
     "IncrementalCut",
+    "Scores",
     "SegcutError",
     "SegcutWarning",
     "Segmentation",
@@ -51,6 +56,7 @@ __all__ = [
     "maximum_preflow",
     "min_cut",
     "models",
+    "score",
     "segment",
     "segment_batch",
     "segment_file",
@@ -75,8 +81,10 @@ if TYPE_CHECKING:
     from segcut.flow.registry import solvers
     from segcut.flow.solve import min_cut
     from segcut.io.models import models
+    from segcut.pipeline.colours import Colours
     from segcut.pipeline.files import segment_file
     from segcut.pipeline.labels import segment_labels
+    from segcut.pipeline.scores import Scores, score
     from segcut.pipeline.segment import Segmentation, segment
     from segcut.pipeline.session import Session
     from segcut.pipeline.warmup import warmup

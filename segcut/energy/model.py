@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from segcut._errors import SegcutError
-from segcut.energy.cues import FIRST_CUES, REFIT_CUES
+from segcut.energy.cues import FIRST_CUES, NETWORK_CUES, REFIT_CUES
 from segcut.energy.refining import OUTLINE_CUES
 
 FORMAT = 1
@@ -33,6 +33,7 @@ class CueSettings:
     recipes: Mapping[str, Recipe]
     outline_smoothness: float
     outline: Weights
+    network: str | None = None
 
 
 @dataclass(frozen=True)
@@ -62,11 +63,24 @@ def parse_model(name: str, document: Mapping[str, Any]) -> Model:
     if top.choice("method", ("cues", "threshold")) == "threshold":
         top.allow((*common, "smoothness", "objects", "level", "light_scale", "denoise"))
         return Model(name, _threshold_settings(top))
-    top.allow((*common, *HINT_KINDS, "outline"))
+    top.allow((*common, *HINT_KINDS, "outline", "network"))
     outline = top.table("outline", ("smoothness", "cues"))
     recipes = {kind: _recipe(top, kind) for kind in HINT_KINDS}
     weights = outline.weights("cues", OUTLINE_CUES)
-    return Model(name, CueSettings(recipes, outline.number("smoothness", low=0), weights))
+    smoothness = outline.number("smoothness", low=0)
+    return Model(name, CueSettings(recipes, smoothness, weights, _network(top, recipes)))
+
+
+def _network(top: "_Table", recipes: Mapping[str, Recipe]) -> str | None:
+    tables = [table for recipe in recipes.values() for table in (recipe.first, recipe.refit)]
+    used = [cue for cue in NETWORK_CUES if any(table.get(cue) for table in tables)]
+    network = top.entries.get("network")
+    if used and not isinstance(network, str):
+        raise SegcutError(
+            f"{top.file} uses the cue {used[0]}, so network must name one, such as "
+            '"facebook/dinov2-small", or a folder.'
+        )
+    return network if used else None
 
 
 def _threshold_settings(top: "_Table") -> ThresholdSettings:

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from segcut._runtime.arrays import Array, BoolArray, FloatArray, Window
+from segcut.energy.patches import Patches
 from segcut.energy.resample import Shape, fitted_shape, pick, reduce
 
 WHOLE: Window = (slice(None),) * 3
@@ -21,6 +22,7 @@ class Picture:
     spacing: tuple[float, ...] = (1.0, 1.0, 1.0)  # the shortest that matters is 1
     hidden: BoolArray | None = None  # transparent or missing: background, whatever they hold
     fixed_levels: tuple[float, float] | None = None
+    patches: Patches | None = None  # for a model that names a network
 
     @property
     def shape(self) -> Shape:

@@ -10,13 +10,13 @@ from functools import cached_property
 
 import numpy as np
 
-from segcut._runtime.arrays import Array, BoolArray, FloatArray, Window
+from segcut._runtime.arrays import Array, BoolArray, FloatArray, IntArray, Window
 from segcut.energy.distances import UNREACHED, barrier_distance, geodesic_distance
 from segcut.energy.hints import Hints
 from segcut.energy.pairwise import Contrast, Neighbourhood
 from segcut.energy.palette import Codes, Palette
 from segcut.energy.picture import Picture
-from segcut.energy.resample import blur, fitted_shape, reduce, reduce_marks
+from segcut.energy.resample import blur, cell_of, fitted_shape, reduce, reduce_marks
 
 PIXELS, VOXELS = 36_000, 250_000
 PALETTE_SIZE = 128
@@ -55,6 +55,12 @@ class Scene:
         self.size = float(extents.prod() ** (1 / len(extents)))
         self.cells = fitted_shape(self.shape, self.spacing, _CELLS * (len(self.axes) - 1 or 1))
         self.neighbours = Neighbourhood.of(self.shape, self.spacing, connectivity)
+        self.outline_scale = 1.0
+        if len(self.axes) == 3:
+            # A volume's scene is far fewer pixels across than a photo's, so its outline must
+            # cost less for the same share of it, and six neighbours would make it boxy.
+            self.outline_scale = min(self.size / math.sqrt(PIXELS), 1.0)
+            self.neighbours = Neighbourhood.of(self.shape, self.spacing, max(connectivity, 18))
 
     def sigmas(self, pixels: float) -> tuple[float, ...]:
         """The same blur along every axis, given in the scene's finest pixels."""
@@ -73,6 +79,12 @@ class Scene:
         if marks is None:
             return np.zeros(self.shape, bool)
         return reduce_marks(marks[self.window], self.shape)
+
+    @cached_property
+    def centres(self) -> list[IntArray]:
+        """Along each axis, the image's pixel at the centre of each of the scene's."""
+        sizes = zip(self.window, self.shape, self.full_shape, strict=True)
+        return [part.start + cell_of(cells, length) for part, cells, length in sizes]
 
     @cached_property
     def smooth(self) -> FloatArray:
@@ -99,7 +111,8 @@ class Scene:
 
     @cached_property
     def edge_costs(self) -> FloatArray:
-        return Contrast.of([self.features], self.neighbours, self.sigmas(1)).costs(self.features)
+        contrast = Contrast.of([self.features], self.neighbours, self.sigmas(1))
+        return contrast.costs(self.features) * self.outline_scale
 
     @cached_property
     def step_lengths(self) -> FloatArray:

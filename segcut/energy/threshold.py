@@ -5,7 +5,8 @@ the split between the two, so uneven light moves the threshold with it.
 """
 
 import itertools
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -21,6 +22,7 @@ _SAMPLES = 160_000
 _FIELD_CELLS = 2500
 _ROUNDS = 8
 _SETTLED = 0.002  # the share of pixels that may still change sides
+_TOLERATED_NOISE, _WIDEST_BLUR = 0.15, 2.4
 _SUREST = 4.0  # log-odds
 
 
@@ -43,6 +45,29 @@ class Split:
 
 
 def split_image(picture: Picture, hints: Hints, settings: ThresholdSettings) -> Split:
+    """Split the image; again with a wider blur if it proves too noisy for the model's own."""
+    split = _split(picture, hints, settings)
+    if settings.denoise and split.objects.any():
+        needed = _blur_needed(picture, split)
+        if needed > 1.15 * settings.denoise:
+            return _split(picture, hints, replace(settings, denoise=needed))
+    return split
+
+
+def _blur_needed(picture: Picture, split: Split) -> float:
+    """The blur that leaves noise of `_TOLERATED_NOISE` times the objects' contrast."""
+    middle = tuple(slice(max(n // 2 - 32, 0), n // 2 + 32) for n in picture.shape)
+    values = _along(split.direction, picture.features(middle))
+    axis = int(np.argmax(values.shape))
+    # For Gaussian noise, the median difference of two pixels is 0.95 deviations.
+    noise = float(np.median(np.abs(np.diff(values, axis=axis)))) / 0.95
+    excess = noise / (_TOLERATED_NOISE * float(split.contrast.mean()))
+    axes = sum(length > 1 for length in picture.shape)
+    # Along each axis, a Gaussian averages over 2 sqrt(pi) sigma pixels.
+    return min(math.pow(excess, 2 / axes) / (2 * math.sqrt(math.pi)), _WIDEST_BLUR)
+
+
+def _split(picture: Picture, hints: Hints, settings: ThresholdSettings) -> Split:
     window = hints.open_window(picture.shape, margin=0.25)
     full_shape = picture.pixels[window].shape[:3]
     shape = fitted_shape(full_shape, picture.spacing, _SAMPLES)

@@ -28,6 +28,9 @@ def read_model(model: str | os.PathLike[str], _chain: tuple[Path, ...] = ()) -> 
         tables = tomllib.loads(read_text(file))
     except tomllib.TOMLDecodeError as error:
         raise SegcutError(f"{model} is not valid TOML: {error}.") from None
+    network = tables.get("network")
+    if isinstance(network, str) and (file.parent / network).is_dir():
+        tables["network"] = str(file.parent / network)
     base = tables.pop("based_on", None)
     if base is None:
         return tables

@@ -1,10 +1,12 @@
 """`segment`: one object, or one kind of object, against its background."""
 
 import math
+import os
 import time
 import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from numbers import Real
 from typing import Any
 
@@ -17,14 +19,16 @@ from segcut._runtime.progress import Progress, portion, report
 from segcut.energy.evidence import Guess
 from segcut.energy.hints import Hints
 from segcut.energy.model import CueSettings, Model, ThresholdSettings
-from segcut.energy.outline import OutlineEnergy
+from segcut.energy.outline import OutlineEnergy, Unary
+from segcut.energy.picture import Picture
+from segcut.energy.prior import trusting
 from segcut.energy.refining import refining_unary
 from segcut.energy.regions import Regions
-from segcut.energy.resample import cell_of
 from segcut.energy.scene import scene_for
 from segcut.energy.threshold import split_image, threshold_unary
 from segcut.flow.registry import DEFAULT_SOLVER
 from segcut.pipeline.choosing import ModelName, choose_model, load_model
+from segcut.pipeline.colours import Colours, ColourSamples, applied
 from segcut.pipeline.cutter import Cutter
 from segcut.pipeline.finding import find_object
 from segcut.pipeline.hint_input import Box, Marks, as_hints
@@ -35,6 +39,7 @@ from segcut.pipeline.image_input import (
     as_subject,
     checked_connectivity,
 )
+from segcut.pipeline.network import with_patches
 from segcut.pipeline.outlining import cut_outline, require_outline_memory
 
 
@@ -64,6 +69,14 @@ class Segmentation:
     model: str
     exact: bool
     stats: dict[str, Any] = field(repr=False)
+    _samples: ColourSamples | None = field(default=None, repr=False)
+
+    @cached_property
+    def colours(self) -> Colours | None:
+        """The colours of object and background, for other images; None if either is missing."""
+        if self._samples is None or self._samples.mask.all() or not self._samples.mask.any():
+            return None
+        return self._samples.fitted()
 
 
 def segment(
@@ -80,6 +93,7 @@ def segment(
     channel_axis: ChannelAxis = "auto",
     unary: ArrayLike | None = None,
     pairwise: ArrayLike | None = None,
+    colours: Colours | str | os.PathLike[str] | None = None,
     exact: bool = False,
     solver: str = DEFAULT_SOLVER,
     threads: int | None = None,
@@ -111,6 +125,8 @@ def segment(
         Your own log-odds for the object, added to the model's.
     pairwise : array of the image's shape, optional
         Your own cost for an outline that passes each pixel, added to the model's.
+    colours : Colours or path, optional
+        Those of an earlier result. They take the place of the model.
     exact : bool
         Cut even a large image as one graph, rather than in tiles.
     solver, threads
@@ -129,7 +145,11 @@ def segment(
     cutter = Cutter(solver, threads)
     subject = as_subject(image, channel_axis, spacing)
     hints = as_hints(subject, box, foreground, background, prior, unary, pairwise)
+    if colours is not None and (model is not None or prior is not None):
+        raise SegcutError("colours take the place of the model and the prior. Leave those out.")
     chosen = choose_model(subject.picture, hints) if model is None else load_model(model)
+    if colours is not None:
+        chosen = replace(chosen, name="colours")
     job = Job(
         subject,
         chosen,
@@ -137,6 +157,7 @@ def segment(
         checked_connectivity(connectivity, subject),
         exact,
         cutter,
+        colours,
     )
     result = job.run(hints, progress)
     if not result.mask.any():
@@ -159,7 +180,10 @@ def checked_smoothness(smoothness: float | None) -> float:
     return min(float(smoothness), 1e9)
 
 
-@dataclass(frozen=True)
+SAVED_COLOURS_SMOOTHNESS = 8.0
+
+
+@dataclass
 class Job:
     """A checked request, all but its hints."""
 
@@ -169,31 +193,18 @@ class Job:
     connectivity: int
     exact: bool
     cutter: Cutter
+    colours: Colours | str | os.PathLike[str] | None = None
+
+    def __post_init__(self) -> None:
+        settings, picture = self.model.settings, self.subject.picture
+        if isinstance(settings, CueSettings) and settings.network and picture.patches is None:
+            self.subject = replace(self.subject, picture=with_patches(picture, settings.network))
 
     def run(self, hints: Hints, progress: Progress | None = None) -> Segmentation:
-        picture, settings, start = self.subject.picture, self.model.settings, time.perf_counter()
+        picture, start = self.subject.picture, time.perf_counter()
         window = hints.open_window(picture.shape)
         require_outline_memory(picture.shape, window, self.connectivity, self.exact)
-        guess, refits = None, 0
-        if picture.is_constant and hints.prior is None and hints.unary is None:
-            energy = OutlineEnergy(picture, hints, _nothing_to_see, 0.0, self.connectivity)
-        elif isinstance(settings, ThresholdSettings):
-            split = split_image(picture, hints, settings)
-            unary, smoothness = (
-                threshold_unary(split, settings),
-                settings.smoothness * self.smoothness,
-            )
-            energy, refits = (
-                OutlineEnergy(picture, hints, unary, smoothness, self.connectivity),
-                split.rounds,
-            )
-        else:
-            scene, recipe = (
-                scene_for(picture, hints, self.connectivity),
-                settings.recipes[hints.kind],
-            )
-            guess, refits = find_object(scene, hints, recipe, self.smoothness, self.cutter)
-            energy = self.refining_energy(guess, settings)
+        energy, guess, refits = self.fit(hints)
         report(progress, 0.1)
         fitted = time.perf_counter()
         outline = cut_outline(energy, self.cutter, self.exact, portion(progress, 0.1, 0.98))
@@ -206,32 +217,51 @@ class Job:
             "solver": self.cutter.solver,
             "counters": dict(self.cutter.counters),
         }
-        shaped = mask.reshape(self.subject.shape)
-        return Segmentation(shaped, outline.energy, self.model.name, outline.exact, stats)
+        shaped, samples = mask.reshape(self.subject.shape), ColourSamples.of(picture, mask)
+        return Segmentation(shaped, outline.energy, self.model.name, outline.exact, stats, samples)
+
+    def fit(self, hints: Hints) -> tuple[OutlineEnergy, Guess | None, int]:
+        """The energy of the last cut, the scene's guess if it rests on one, and the refits."""
+        picture, settings = self.subject.picture, self.model.settings
+        if self.colours is not None:
+            picture, unary = applied(self.colours, picture)
+            return self._energy(picture, hints, unary, SAVED_COLOURS_SMOOTHNESS), None, 0
+        if picture.is_constant and hints.prior is None and hints.unary is None:
+            return self._energy(picture, hints, _nothing_to_see, 0.0), None, 0
+        if isinstance(settings, ThresholdSettings):
+            split = split_image(picture, hints, settings)
+            unary = threshold_unary(split, settings)
+            smoothness = settings.smoothness / (3 if picture.shape[0] > 1 else 1)
+            return self._energy(picture, hints, unary, smoothness), None, split.rounds
+        scene = scene_for(picture, hints, self.connectivity)
+        recipe = settings.recipes[hints.kind]
+        guess, refits = find_object(scene, hints, recipe, self.smoothness, self.cutter)
+        return self.refining_energy(guess, settings), guess, refits
 
     def refining_energy(self, guess: Guess, settings: CueSettings) -> OutlineEnergy:
-        smoothness = (
-            settings.outline_smoothness * self.smoothness * math.sqrt(guess.scene.reduction)
-        )
+        picture, hints = self.subject.picture, guess.evidence.hints
         unary = refining_unary(guess, settings.outline)
-        return OutlineEnergy(
-            self.subject.picture, guess.evidence.hints, unary, smoothness, self.connectivity
-        )
+        if hints.prior is not None:
+            unary = trusting(unary, picture, hints.prior)
+        # Wider edges need a smoother outline, but in full proportion thin parts would be lost.
+        smoothness = settings.outline_smoothness * math.sqrt(guess.scene.reduction)
+        return self._energy(picture, hints, unary, smoothness)
+
+    def _energy(
+        self, picture: Picture, hints: Hints, unary: Unary, smoothness: float
+    ) -> OutlineEnergy:
+        return OutlineEnergy(picture, hints, unary, smoothness * self.smoothness, self.connectivity)
 
 
 def without_strays(mask: BoolArray, guess: Guess) -> BoolArray:
-    """Keep the parts that the scene's mask or a mark vouches for."""
-    hints, scene = guess.evidence.hints, guess.scene
+    """Keep the parts that the scene's mask, a mark or the prior vouches for."""
+    hints = guess.evidence.hints
     if hints.unary is not None or not mask.any():
         return mask
     vouched = np.zeros_like(mask) if hints.foreground is None else hints.foreground.copy()
-    centres = np.ix_(
-        *(
-            part.start + cell_of(cells, part.stop - part.start)
-            for part, cells in zip(scene.window, scene.shape, strict=True)
-        )
-    )
-    vouched[centres] |= guess.mask
+    vouched[np.ix_(*guess.scene.centres)] |= guess.mask
+    if hints.prior is not None:
+        vouched |= hints.prior > 0.5
     regions = Regions.of(mask)
     return regions.mask_of(regions.touching(vouched))
 

@@ -9,7 +9,7 @@ from collections.abc import Callable, Mapping
 import numpy as np
 
 from segcut._runtime.arrays import FloatArray
-from segcut.energy.cues import appearance, paths, shape
+from segcut.energy.cues import appearance, deep, paths, shape
 from segcut.energy.evidence import Evidence, Guess
 
 FIRST_CUES: dict[str, Callable[[Evidence], FloatArray]] = {
@@ -32,6 +32,9 @@ FIRST_CUES: dict[str, Callable[[Evidence], FloatArray]] = {
     "background_distance": shape.background_distance,
     "off_centre": shape.off_centre,
     "prior": shape.prior,
+    "deep_likeness": deep.deep_likeness,
+    "deep_spread": deep.deep_spread,
+    "deep_attention": deep.deep_attention,
 }
 REFIT_CUES: dict[str, Callable[[Guess], FloatArray]] = {
     "mask_colour": appearance.mask_colour,
@@ -40,7 +43,9 @@ REFIT_CUES: dict[str, Callable[[Guess], FloatArray]] = {
     "mask_path": paths.mask_path,
     "mask_nearness": shape.mask_nearness,
     "box_reach": shape.box_reach,
+    "mask_deep": deep.mask_deep,
 }
+NETWORK_CUES = ("deep_likeness", "deep_spread", "deep_attention", "mask_deep")
 
 
 class Cues:

@@ -1,0 +1,96 @@
+"""Cues from a network's patch features, which tell things apart where colours do not."""
+
+import numpy as np
+
+from segcut._runtime.arrays import Array, FloatArray, floats
+from segcut.energy.evidence import Evidence, Guess
+from segcut.energy.patches import Patches
+from segcut.energy.resample import Band, apply_band, blur, cell_of, linear_band
+from segcut.energy.scene import Scene
+
+
+def deep_likeness(evidence: Evidence) -> FloatArray:
+    """How much more a patch resembles the object's samples than the background's."""
+    inside, outside = _sides(evidence)
+    kernel = np.exp((_patches(evidence.scene).likeness - 1) / 0.1)
+    return _on_scene(evidence.scene, _log_ratio(kernel, inside, outside))
+
+
+def deep_spread(evidence: Evidence) -> FloatArray:
+    """The same after the samples have spread along chains of similar patches."""
+    inside, outside = _sides(evidence)
+    likeness = _patches(evidence.scene).likeness
+    walk = np.exp((likeness - 1) / 0.07)
+    np.fill_diagonal(walk, 1e-6)
+    walk /= walk.sum(axis=1, keepdims=True)
+    sides = spread = np.stack([inside, outside], axis=1)
+    for _ in range(12):
+        spread = 0.9 * (walk @ spread) + 0.1 * sides
+    odds = np.log(spread * len(walk) + 0.01)
+    return _on_scene(evidence.scene, odds[:, 0] - odds[:, 1])
+
+
+def deep_attention(evidence: Evidence) -> FloatArray:
+    """Where the network looks to describe the image, shared among similar patches."""
+    return _on_scene(evidence.scene, np.log(_salience(_patches(evidence.scene)) + 0.05))
+
+
+def mask_deep(guess: Guess) -> FloatArray:
+    """What the most similar other patches are in the last mask."""
+    scene = guess.scene
+    inside = _on_patches(scene, guess.mask)
+    kernel = np.exp((_patches(scene).likeness - 1) / 0.1)
+    np.fill_diagonal(kernel, 0)
+    votes = (kernel @ inside + 1e-9) / (kernel.sum(axis=1) + 2e-9)
+    return _on_scene(scene, np.log((votes + 0.02) / (np.maximum(1 - votes, 0) + 0.02)))
+
+
+def _sides(evidence: Evidence) -> tuple[FloatArray, FloatArray]:
+    """Weights over the patches for the object and the background, each summing to 1."""
+    scene = evidence.scene
+    if evidence.has_object_marks:
+        inside = _on_patches(scene, evidence.object_marks)
+        marked = _on_patches(scene, evidence.known_background)
+        outside = marked / (marked.sum() + 1e-9) + 0.3 * _unit(_on_patches(scene, evidence.frame))
+    else:
+        inside = _on_patches(scene, evidence.samples.inside) * _salience(_patches(scene))
+        outside = _on_patches(scene, evidence.samples.outside)
+    return _unit(inside), _unit(outside)
+
+
+def _salience(patches: Patches) -> FloatArray:
+    # A few background patches draw great attention; the network uses them as scratch space.
+    attention = blur(np.minimum(patches.attention, 5), (0, 0.5, 0.5)).reshape(-1)
+    kernel = np.exp((patches.likeness - 1) / 0.15)
+    return floats(kernel @ attention / kernel.sum(axis=1))
+
+
+def _log_ratio(kernel: FloatArray, inside: FloatArray, outside: FloatArray) -> FloatArray:
+    return floats(np.log(kernel @ inside + 2e-4) - np.log(kernel @ outside + 2e-4))
+
+
+def _unit(weights: Array) -> FloatArray:
+    return floats(weights / (weights.sum() + 1e-9))
+
+
+def _patches(scene: Scene) -> Patches:
+    assert scene.picture.patches is not None  # a model with deep cues must name a network
+    return scene.picture.patches
+
+
+def _on_patches(scene: Scene, values: Array) -> FloatArray:
+    """The mean of a map of the scene over each patch; 0 beyond the scene."""
+    grid = _patches(scene).attention.shape
+    y, x = (cell_of(scene.picture.shape[a], grid[a])[scene.centres[a]] for a in (1, 2))
+    patch, count = (y[:, None] * grid[2] + x).ravel(), grid[1] * grid[2]
+    sums = np.bincount(patch, np.ravel(values), count)
+    return floats(sums / np.maximum(np.bincount(patch, minlength=count), 1))
+
+
+def _on_scene(scene: Scene, values: Array) -> FloatArray:
+    spread = floats(values).reshape(_patches(scene).attention.shape)
+    for axis in 1, 2:
+        starts, weights = linear_band(spread.shape[axis], scene.picture.shape[axis])
+        centres = scene.centres[axis]
+        spread = apply_band(spread, axis, Band(starts[centres], weights[centres]))
+    return spread

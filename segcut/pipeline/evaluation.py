@@ -1,0 +1,129 @@
+"""Scores mask files against true ones, and shows the errors on a contact sheet."""
+
+import base64
+import html
+import io
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from PIL import Image
+
+from segcut._errors import SegcutError
+from segcut._runtime.arrays import Array
+from segcut.io.images import IMAGE_SUFFIXES, read_image
+from segcut.pipeline.image_input import as_subject
+from segcut.pipeline.rendering import viewable
+from segcut.pipeline.scores import Scores, score
+
+_THUMBNAIL, _MOST_ON_SHEET = 280, 300
+_RIGHT, _EXTRA, _MISSED = (255, 255, 255), (255, 60, 40), (40, 130, 255)
+
+
+@dataclass(frozen=True)
+class Comparison:
+    name: str
+    predicted: Path | None  # None: there is no such mask, which scores 0
+    truth: Path
+    scores: Scores
+
+
+def compare_files(
+    predicted: Path, truth: Path, ignore: float | None, tolerance: float
+) -> list[Comparison]:
+    """Two files, or two folders whose files are matched by name. The worst comes first."""
+    for path in predicted, truth:
+        if not path.exists():
+            raise SegcutError(f"There is no file or folder {path}.")
+    if predicted.is_dir() != truth.is_dir():
+        raise SegcutError(f"{predicted} and {truth} must be two files or two folders.")
+    masks, truths = {truth.stem: predicted}, {truth.stem: truth}
+    if truth.is_dir():
+        masks, truths = files_by_name(predicted), files_by_name(truth)
+        if not masks.keys() & truths.keys():
+            raise SegcutError(f"No mask in {predicted} has the name of one in {truth}.")
+    comparisons = []
+    for name, file in truths.items():
+        scores = Scores(0.0, 0.0, 0.0)
+        if name in masks:
+            found, true = _predicted_mask(masks[name]), _values(file)
+            try:
+                scores = score(found, true, ignore=ignore, tolerance=tolerance)
+            except SegcutError as error:
+                raise SegcutError(f"{masks[name]}: {error}") from None
+        comparisons.append(Comparison(name, masks.get(name), file, scores))
+    return sorted(comparisons, key=lambda comparison: comparison.scores.iou)
+
+
+def files_by_name(folder: Path) -> dict[str, Path]:
+    """cat.png and cat_mask.png both go by "cat"; where there are both, the mask counts."""
+    plain: dict[str, Path] = {}
+    masks: dict[str, Path] = {}
+    for file in sorted(folder.rglob("*")):
+        inner = file.relative_to(folder)
+        suffix = next(
+            (s for s in (".nii.gz", *IMAGE_SUFFIXES) if file.name.lower().endswith(s)), ""
+        )
+        if suffix and file.is_file() and not any(part.startswith(".") for part in inner.parts):
+            name = inner.as_posix()[: -len(suffix)]
+            group, name = (masks if name.endswith("_mask") else plain), name.removesuffix("_mask")
+            if name in group:
+                raise SegcutError(f"{group[name]} and {file} have one name. Keep only one.")
+            group[name] = file
+    return plain | masks
+
+
+def contact_sheet(comparisons: list[Comparison], images: Path | None, ignore: float | None) -> str:
+    """One self-contained page. With a folder of images, the errors are drawn over them."""
+    photos = files_by_name(images) if images and images.is_dir() else {}
+    figures = []
+    for each in comparisons[:_MOST_ON_SHEET]:
+        photo = images if images and images.is_file() else photos.get(each.name)
+        data = base64.b64encode(_error_picture(each, photo, ignore)).decode()
+        figures.append(
+            f'<figure><img alt="" src="data:image/jpeg;base64,{data}"><figcaption>'
+            f"<b>{html.escape(each.name)}</b>{'' if each.predicted else ' (no mask)'}<br>"
+            f"IoU {each.scores.iou:.3f}, boundary F {each.scores.boundary_f:.3f}"
+            "</figcaption></figure>"
+        )
+    mean = np.mean([each.scores.iou for each in comparisons])
+    return (
+        '<!doctype html><meta charset="utf-8"><title>segcut eval</title><style>'
+        "body{font:14px system-ui;background:#181818;color:#eee}"
+        f"figure{{display:inline-block;width:{_THUMBNAIL}px;margin:6px;overflow-wrap:anywhere}}"
+        f"</style><h1>Mean IoU {mean:.3f} over {len(comparisons)} masks</h1>"
+        f"<p>The worst {len(figures)}, worst first. Red was taken wrongly; blue was missed.</p>"
+        + "\n".join(figures)
+    )
+
+
+def _error_picture(each: Comparison, photo: Path | None, ignore: float | None) -> bytes:
+    values = _values(each.truth)
+    found = _predicted_mask(each.predicted) if each.predicted else np.zeros(values.shape, bool)
+    true = np.where(values == ignore, found, values != 0)
+    found, true = (mask.reshape(-1, *mask.shape[-2:]) for mask in (found, true))
+    worst = int((found != true).sum(axis=(1, 2)).argmax())  # the slice of a volume to show
+    shown = np.where(found[worst, ..., None], np.array(_RIGHT, np.uint8), np.uint8(0))
+    if photo is not None:
+        picture = as_subject(photo, "auto", None).picture
+        if picture.shape == found.shape:
+            rgb = viewable(picture, (worst,))
+            shown = np.where(found[worst, ..., None], rgb, rgb // 3)
+    for wrong, colour in (found & ~true, _EXTRA), (true & ~found, _MISSED):
+        shown[wrong[worst]] = shown[wrong[worst]] // 4 + np.array(colour) * 3 // 4
+    thumbnail, buffer = Image.fromarray(shown), io.BytesIO()
+    thumbnail.thumbnail((_THUMBNAIL, _THUMBNAIL))
+    thumbnail.save(buffer, "JPEG", quality=80)
+    return buffer.getvalue()
+
+
+def _values(file: Path) -> Array:
+    data = read_image(file)
+    values: Array = data.pixels.max(axis=-1)
+    return values if data.transparent is None else values * ~data.transparent
+
+
+def _predicted_mask(file: Path) -> Array:
+    """Above half of the highest value, which also undoes the ripples of a JPEG."""
+    values = _values(file)
+    return values > (0.5 if values.dtype.kind == "f" and values.max() <= 1 else values.max() / 2)

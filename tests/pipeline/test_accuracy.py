@@ -1,0 +1,67 @@
+"""Floors on real data, a little below the figures in docs/accuracy.md."""
+
+import numpy as np
+import pytest
+from labelled_photos import box_around, read_photos, rough_prior
+from scipy import ndimage
+from skimage import data, filters
+
+import segcut
+
+
+@pytest.fixture(scope="module")
+def photos(shared_data):
+    folder = shared_data / "grabcut"
+    strokes = [folder / "scribbles-sparse", folder / "scribbles-dense"]
+    return read_photos(folder / "images", folder / "truth", strokes)
+
+
+def strokes_of(photo, name):
+    return {"foreground": photo.strokes[name] == 1, "background": photo.strokes[name] == 2}
+
+
+@pytest.mark.parametrize(
+    ("hints", "floor"),
+    [
+        (lambda photo: {}, 0.70),
+        (lambda photo: {"box": box_around(photo, np.full(4, 10))}, 0.85),
+        (lambda photo: strokes_of(photo, "scribbles-sparse"), 0.82),
+        (lambda photo: strokes_of(photo, "scribbles-dense"), 0.92),
+    ],
+    ids=["auto", "box", "sparse", "dense"],
+)
+def test_mean_iou(photos, hints, floor):
+    assert np.mean([p.iou(segcut.segment(p.image, **hints(p)).mask) for p in photos]) > floor
+
+
+def test_a_rough_prior_is_sharpened_and_a_right_one_is_not_harmed(photos):
+    gains = []
+    for photo in photos[::3]:
+        rough = rough_prior(photo, 16, (3, -3))
+        snapped = segcut.segment(photo.image, prior=rough).mask
+        after, before = (segcut.score(mask, photo.truth).boundary_f for mask in (snapped, rough))
+        gains.append(after - before)
+        assert photo.iou(segcut.segment(photo.image, prior=photo.truth).mask) > 0.99
+    assert np.mean(gains) > 0.25
+
+
+def test_strokes_on_three_slices_find_the_spinal_cord(shared_data):
+    nibabel = pytest.importorskip("nibabel")
+    files = "t2.nii.gz", "t2_seg-manual.nii.gz"
+    volume, truth = (np.asarray(nibabel.load(shared_data / "volumes" / f).dataobj) for f in files)
+    drawn = np.isin(np.arange(truth.shape[1]), [5, 27, 49])[:, None]
+    inside = ndimage.binary_erosion(truth, iterations=2) & drawn
+    outside = ~ndimage.binary_dilation(truth, iterations=2) & drawn
+    mask = segcut.segment(volume, foreground=inside, background=outside).mask
+    assert segcut.score(mask, truth).dice > 0.92
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+@pytest.mark.parametrize("noise", [0.2, 0.6, 1.5])
+def test_nuclei_in_a_volume_at_least_as_well_as_smoothed_otsu(noise, sign):
+    truth = data.binary_blobs(56, 0.18, n_dim=3, volume_fraction=0.2, rng=3)
+    volume = ndimage.gaussian_filter(truth * 1.0, 0.7)
+    volume += np.random.default_rng(0).normal(0, noise, truth.shape)
+    smoothed = [ndimage.gaussian_filter(volume, sigma) for sigma in (1, 2)]
+    otsu = max(segcut.score(s > filters.threshold_otsu(s), truth).dice for s in smoothed)
+    assert segcut.score(segcut.segment(sign * volume).mask, truth).dice >= otsu

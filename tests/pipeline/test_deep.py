@@ -1,0 +1,46 @@
+import os
+import sys
+
+import numpy as np
+import pytest
+
+import segcut
+from segcut.io import network
+from tests.helpers import DATA, disc, iou, painted
+
+real_network = pytest.mark.skipif(
+    not os.environ.get("SEGCUT_TEST_DEEP"), reason="set SEGCUT_TEST_DEEP=1 to download and test it"
+)
+
+
+def test_without_the_extra_the_error_gives_the_install_command(monkeypatch):
+    monkeypatch.setitem(sys.modules, "torch", None)
+    monkeypatch.setattr(network, "_load", network._load.__wrapped__)
+    with pytest.raises(segcut.SegcutError, match=r'pip install "segcut\[deep\]"'):
+        segcut.segment(painted(disc(radius=7)), model="deep")
+
+
+def test_a_deep_cue_needs_a_network(tmp_path):
+    (tmp_path / "m.toml").write_text('based_on = "photo"\n[box.first]\ndeep_likeness = 1')
+    with pytest.raises(segcut.SegcutError, match="deep_likeness, so network must name one"):
+        segcut.segment(painted(disc()), model=tmp_path / "m.toml")
+
+
+@real_network
+@pytest.mark.filterwarnings("ignore::DeprecationWarning")
+def test_the_real_network_finds_the_whole_cup_once_per_image(tmp_path):
+    coffee = DATA / "coffee.png"
+    cup = segcut.segment(coffee, box=(70, 10, 490, 395)).mask
+    passes = network._run.cache_info().misses
+    for hints in {}, {"box": (70, 10, 490, 395)}:
+        assert iou(segcut.segment(coffee, model="deep", **hints).mask, cup) > 0.9
+    assert network._run.cache_info().misses == passes + 1
+
+    network._load("facebook/dinov2-small").save_pretrained(tmp_path / "weights")
+    (tmp_path / "mine.toml").write_text('based_on = "deep"\nnetwork = "weights"')
+    masks = (segcut.segment(coffee, model=m).mask for m in ("deep", tmp_path / "mine.toml"))
+    np.testing.assert_array_equal(*masks)
+    (tmp_path / "weights/model.safetensors").unlink()
+    network._load.cache_clear()
+    with pytest.raises(segcut.SegcutError, match="Cannot load the network"):
+        segcut.segment(painted(disc()), model=tmp_path / "mine.toml")
