@@ -12,7 +12,7 @@ import argparse
 import copy
 import json
 import zlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -44,8 +44,10 @@ from segcut.pipeline.segment import Job
 
 Tables = dict[str, Any]  # a model file, as tomllib reads it
 
-PIXELS_PER_EXAMPLE = 1000
+STAGES = ("first", "refit")
+PIXELS_PER_EXAMPLE = 600
 RIDGE = 2e-3
+KEPT = ("box_reach",)  # it acts by tipping whole parts, which a fit to single pixels underrates
 THRESHOLD_CHOICES = {
     "level": (0.3, 0.35, 0.4, 0.45, 0.5, 0.55, 0.6, 0.7),
     "light_scale": (0.02, 0.04, 0.08, 0.16, 0.5),
@@ -77,10 +79,8 @@ class Example:
         weight = float(len(undecided) / truth.sum()) ** 0.7
         return cls(photo.name, Cues(evidence), pixels, truth.ravel()[pixels], weight)
 
-    def columns(self, names: Sequence[str], guess: Guess | None) -> Array:
-        shape = self.cues.evidence.scene.shape
-        maps = (np.broadcast_to(self.cues.value(name, guess), shape) for name in names)
-        return np.stack([cue.ravel()[self.pixels] for cue in maps], axis=1).astype(float)
+    def values(self, names: Sequence[str], guess: Guess | None) -> dict[str, Array]:
+        return {name: self.cues.value(name, guess).ravel()[self.pixels] for name in names}
 
 
 def job_for(tables: Tables, photo: Photo) -> Job:
@@ -133,40 +133,59 @@ def examples_of(kind: str, training: Sequence[tuple[Photo, Job]]) -> list[Exampl
     return [example for example in examples if example.cues.evidence.hints.kind == kind]
 
 
-def regress(rows: Sequence[tuple[Example, Array]], weights: dict[str, float]) -> dict[str, float]:
+@dataclass(frozen=True)
+class Lessons:
+    """For one kind of hint, the cues' values at the examples' pixels, in either stage."""
+
+    table: Tables
+    rows: dict[str, list[tuple[Example, dict[str, Array]]]]
+
+    @classmethod
+    def of(cls, kind: str, examples: Sequence[Example], tables: Tables) -> "Lessons":
+        """Cues that the model leaves out, or sets to 0, stay off."""
+        first, refit = ([cue for cue, w in tables[kind][s].items() if w] for s in STAGES)
+        lessons = cls(
+            tables[kind], {"first": [(e, e.values(first, None)) for e in examples], "refit": []}
+        )
+        for refits in range(min(tables[kind]["refits"], 2)):  # the masks that refits will see
+            model = parse_model("fitted", tables | {kind: lessons.fitted()})
+            recipe = replace(model.settings.recipes[kind], refits=refits)
+            for example in examples:
+                *_, guess = guesses(example.cues, recipe, 1.0, Cutter("pseudoflow", 1))
+                lessons.rows["refit"].append((example, example.values(refit, guess)))
+        return lessons
+
+    def fitted(self, without: Collection[str] = ()) -> Tables:
+        """The table with new weights, learned `without` some photos or cues."""
+        table = copy.deepcopy(self.table)
+        for stage in STAGES:
+            table[stage] |= {cue: 0.0 for cue in table[stage] if cue in without}
+            if rows := [row for row in self.rows[stage] if row[0].name not in without]:
+                table[stage] |= regress(rows, {cue: w for cue, w in table[stage].items() if w})
+        return table
+
+
+def regress(
+    rows: Sequence[tuple[Example, dict[str, Array]]], weights: dict[str, float]
+) -> dict[str, float]:
     """Ridge logistic regression by Newton's method. A cue that never spoke keeps its weight."""
-    design = np.concatenate([columns for _, columns in rows])
+    columns = [np.concatenate([values[cue] for _, values in rows]) for cue in weights]
+    design = np.stack(columns, axis=1).astype(float)
     truth = np.concatenate([example.truth for example, _ in rows])
     shares = np.repeat([example.weight for example, _ in rows], PIXELS_PER_EXAMPLE)
     shares /= shares.sum()
     penalty, fitted = RIDGE * design.var(axis=0) + 1e-7, np.zeros(len(weights))
-    for _ in range(8):
+    for _ in range(7):
         likely = 0.5 + 0.5 * np.tanh(design @ fitted / 2)
         curvature = (design.T * (shares * likely * (1 - likely))) @ design + np.diag(penalty)
         fitted -= np.linalg.solve(
             curvature, design.T @ (shares * (likely - truth)) + penalty * fitted
         )
     found = zip(weights.items(), fitted.tolist(), design.any(axis=0), strict=True)
-    return {name: round(new, 2) if spoke else old for (name, old), new, spoke in found}
-
-
-def fit_recipe(kind: str, examples: Sequence[Example], tables: Tables) -> Tables:
-    """The table `kind` with new weights. Cues that it leaves out, or sets to 0, stay off."""
-    table = copy.deepcopy(tables[kind])
-    if not examples:
-        return table
-    first, refit = ({cue: w for cue, w in table[key].items() if w} for key in ("first", "refit"))
-    table["first"] |= regress([(e, e.columns(list(first), None)) for e in examples], first)
-    rows: list[tuple[Example, Array]] = []
-    for refits in range(min(table["refits"], 2)):  # learn from the masks that refits will see
-        recipe = replace(
-            parse_model("fitted", tables | {kind: table}).settings.recipes[kind], refits=refits
-        )
-        for example in examples:
-            *_, guess = guesses(example.cues, recipe, 1.0, Cutter("pseudoflow", 1))
-            rows.append((example, example.columns(list(refit), guess)))
-        table["refit"] |= regress(rows, refit)
-    return table
+    return {
+        name: (round(new, 2) or 0.01) if spoke and name not in KEPT else old
+        for (name, old), new, spoke in found
+    }
 
 
 def fit_threshold(photos: Sequence[Photo], tables: Tables) -> Tables:
@@ -220,7 +239,7 @@ def main() -> None:
         training = training_set(photos, tables)
         for kind in args.hints:
             print(f"Fitting {kind}", flush=True)
-            tables[kind] = fit_recipe(kind, examples_of(kind, training), tables)
+            tables[kind] = Lessons.of(kind, examples_of(kind, training), tables).fitted()
     in_place = args.output.resolve() == Path(args.based_on).resolve()
     text = with_new_values(args.output.read_text(), tables) if in_place else as_toml(tables)
     args.output.write_text(text)

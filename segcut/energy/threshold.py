@@ -22,7 +22,7 @@ _SAMPLES = 160_000
 _FIELD_CELLS = 2500
 _ROUNDS = 8
 _SETTLED = 0.002  # the share of pixels that may still change sides
-_TOLERATED_NOISE, _WIDEST_BLUR = 0.15, 2.4
+_TOLERATED_NOISE, _WIDEST_BLUR = 0.115, 2.4
 _SUREST = 4.0  # log-odds
 
 

@@ -41,9 +41,11 @@ class ColourSamples(NamedTuple):
         features = self.picture.features()
         palette = Palette.of(features, _ENTRIES)
         codes = palette.codes(features)
-        sides = (palette.histograms(codes, side, (1, 1, 1)) for side in (self.mask, ~self.mask))
+        inside, outside = (
+            palette.histograms(codes, side, (1, 1, 1)) for side in (self.mask, ~self.mask)
+        )
         levels = np.divide(self.picture.levels, _full_scale(self.picture.pixels))
-        return Colours(levels, palette.colours, log_ratio(*sides).reshape(-1))
+        return Colours(levels, palette.colours, log_ratio(inside, outside).reshape(-1))
 
 
 class Colours:

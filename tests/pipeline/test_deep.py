@@ -21,8 +21,8 @@ def test_without_the_extra_the_error_gives_the_install_command(monkeypatch):
 
 
 def test_a_deep_cue_needs_a_network(tmp_path):
-    (tmp_path / "m.toml").write_text('based_on = "photo"\n[box.first]\ndeep_likeness = 1')
-    with pytest.raises(segcut.SegcutError, match="deep_likeness, so network must name one"):
+    (tmp_path / "m.toml").write_text('based_on = "photo"\n[box.first]\ndeep_contrast = 1')
+    with pytest.raises(segcut.SegcutError, match="deep_contrast, so network must name one"):
         segcut.segment(painted(disc()), model=tmp_path / "m.toml")
 
 

@@ -32,7 +32,7 @@ FIRST_CUES: dict[str, Callable[[Evidence], FloatArray]] = {
     "background_distance": shape.background_distance,
     "off_centre": shape.off_centre,
     "prior": shape.prior,
-    "deep_likeness": deep.deep_likeness,
+    "deep_contrast": deep.deep_contrast,
     "deep_spread": deep.deep_spread,
     "deep_attention": deep.deep_attention,
 }
@@ -43,9 +43,8 @@ REFIT_CUES: dict[str, Callable[[Guess], FloatArray]] = {
     "mask_path": paths.mask_path,
     "mask_nearness": shape.mask_nearness,
     "box_reach": shape.box_reach,
-    "mask_deep": deep.mask_deep,
 }
-NETWORK_CUES = ("deep_likeness", "deep_spread", "deep_attention", "mask_deep")
+NETWORK_CUES = ("deep_contrast", "deep_spread", "deep_attention")
 
 
 class Cues:

@@ -3,21 +3,25 @@
 import numpy as np
 
 from segcut._runtime.arrays import Array, FloatArray, floats
-from segcut.energy.evidence import Evidence, Guess
+from segcut.energy.evidence import Evidence
 from segcut.energy.patches import Patches
 from segcut.energy.resample import Band, apply_band, blur, cell_of, linear_band
 from segcut.energy.scene import Scene
 
 
-def deep_likeness(evidence: Evidence) -> FloatArray:
-    """How much more a patch resembles the object's samples than the background's."""
+def deep_contrast(evidence: Evidence) -> FloatArray:
+    """Where a patch lies between the mean features of the background (0) and the object (1).
+
+    Being linear, it takes in parts of the object that resemble none of its samples closely.
+    """
     inside, outside = _sides(evidence)
-    kernel = np.exp((_patches(evidence.scene).likeness - 1) / 0.1)
-    return _on_scene(evidence.scene, _log_ratio(kernel, inside, outside))
+    along = _patches(evidence.scene).likeness @ (inside - outside)
+    share = (along - outside @ along) / ((inside - outside) @ along + 1e-6)
+    return _on_scene(evidence.scene, np.clip(share, -0.2, 1.2))
 
 
 def deep_spread(evidence: Evidence) -> FloatArray:
-    """The same after the samples have spread along chains of similar patches."""
+    """Which side's samples reach a patch more, as they spread along chains of similar ones."""
     inside, outside = _sides(evidence)
     likeness = _patches(evidence.scene).likeness
     walk = np.exp((likeness - 1) / 0.07)
@@ -33,16 +37,6 @@ def deep_spread(evidence: Evidence) -> FloatArray:
 def deep_attention(evidence: Evidence) -> FloatArray:
     """Where the network looks to describe the image, shared among similar patches."""
     return _on_scene(evidence.scene, np.log(_salience(_patches(evidence.scene)) + 0.05))
-
-
-def mask_deep(guess: Guess) -> FloatArray:
-    """What the most similar other patches are in the last mask."""
-    scene = guess.scene
-    inside = _on_patches(scene, guess.mask)
-    kernel = np.exp((_patches(scene).likeness - 1) / 0.1)
-    np.fill_diagonal(kernel, 0)
-    votes = (kernel @ inside + 1e-9) / (kernel.sum(axis=1) + 2e-9)
-    return _on_scene(scene, np.log((votes + 0.02) / (np.maximum(1 - votes, 0) + 0.02)))
 
 
 def _sides(evidence: Evidence) -> tuple[FloatArray, FloatArray]:
@@ -63,10 +57,6 @@ def _salience(patches: Patches) -> FloatArray:
     attention = blur(np.minimum(patches.attention, 5), (0, 0.5, 0.5)).reshape(-1)
     kernel = np.exp((patches.likeness - 1) / 0.15)
     return floats(kernel @ attention / kernel.sum(axis=1))
-
-
-def _log_ratio(kernel: FloatArray, inside: FloatArray, outside: FloatArray) -> FloatArray:
-    return floats(np.log(kernel @ inside + 2e-4) - np.log(kernel @ outside + 2e-4))
 
 
 def _unit(weights: Array) -> FloatArray:
