@@ -7,15 +7,19 @@ import typer
 
 Box = Annotated[
     str | None,
-    typer.Option("--box", metavar="X0,Y0,X1,Y1", help="A box around the object, in pixels."),
+    typer.Option(
+        "--box",
+        metavar="X0,Y0,X1,Y1",
+        help="A box around the object, in pixels. In 3-D: X0,Y0,Z0,X1,Y1,Z1.",
+    ),
 ]
 Foreground = Annotated[
     list[str] | None,
-    typer.Option("--fg", metavar="X,Y", help="A point on the object. Repeat for more."),
+    typer.Option("--fg", metavar="X,Y[,Z]", help="A point on the object. Repeat for more."),
 ]
 Background = Annotated[
     list[str] | None,
-    typer.Option("--bg", metavar="X,Y", help="A point on the background. Repeat for more."),
+    typer.Option("--bg", metavar="X,Y[,Z]", help="A point on the background. Repeat for more."),
 ]
 Invert = Annotated[bool, typer.Option("--invert", help="Exchange object and background.")]
 Model = Annotated[
@@ -41,6 +45,43 @@ Solver = Annotated[str, typer.Option("--solver", metavar="NAME", help="One of `s
 Threads = Annotated[
     int | None, typer.Option("--threads", min=1, metavar="N", help="Default: all usable cores.")
 ]
+Frame = Annotated[
+    int | None,
+    typer.Option(
+        "--frame", min=0, metavar="N", help="Of an animation, time series or stack, from 0."
+    ),
+]
+Axes = Annotated[
+    str | None,
+    typer.Option(
+        "--axes", metavar="TZCYX", help="The axes of a TIFF or .npy file, in stored order."
+    ),
+]
+Spacing = Annotated[
+    str | None,
+    typer.Option("--spacing", metavar="X,Y[,Z]", help="The size of a pixel. Default: the file's."),
+]
+MaxPixels = Annotated[
+    int | None,
+    typer.Option("--max-pixels", min=1, metavar="N", help="Refuse more. Default: 500 million."),
+]
+SeedsAs = Annotated[
+    str,
+    typer.Option("--seeds-as", metavar="STYLE", help="auto, labels, opencv, trimap or colours."),
+]
+ForegroundColour = Annotated[
+    str | None,
+    typer.Option(
+        "--fg-colour",
+        "--fg-color",
+        metavar="COLOUR",
+        help="Of object strokes: a name, #rrggbb or r,g,b.",
+    ),
+]
+BackgroundColour = Annotated[
+    str | None,
+    typer.Option("--bg-colour", "--bg-color", metavar="COLOUR", help="Of background strokes."),
+]
 Json = Annotated[bool, typer.Option("--json", help="Print the result as JSON.")]
 
 
@@ -50,6 +91,11 @@ def parse_box(text: str | None) -> tuple[float, ...] | None:
 
 def parse_points(texts: list[str] | None, option: str) -> list[tuple[float, ...]]:
     return [parse_numbers(text, option, "x,y", (2, 3)) for text in texts or []]
+
+
+def parse_spacing(text: str | None) -> tuple[float, ...] | None:
+    """In array order."""
+    return None if text is None else parse_numbers(text, "--spacing", "x,y or x,y,z", (2, 3))[::-1]
 
 
 def parse_numbers(text: str, option: str, form: str, counts: tuple[int, ...]) -> tuple[float, ...]:

@@ -12,10 +12,17 @@ from segcut.cli.console import interruptible, progress_bar, say
 
 
 def run(
-    image: Annotated[Path, typer.Argument(metavar="IMAGE", help="PNG, JPEG, TIFF, WebP or BMP.")],
+    image: Annotated[
+        Path,
+        typer.Argument(
+            metavar="IMAGE", help="An image, a volume, a DICOM folder, or - for a pipe."
+        ),
+    ],
     output: Annotated[
         Path | None,
-        typer.Option("-o", "--output", help="The mask. Default: NAME_mask.png beside the image."),
+        typer.Option(
+            "-o", "--output", help="The mask, or -. Default: NAME_mask.png beside the image."
+        ),
     ] = None,
     box: options.Box = None,
     foreground: options.Foreground = None,
@@ -23,6 +30,15 @@ def run(
     seeds: Annotated[
         Path | None,
         typer.Option(help="Strokes: green or 1 on the object, red or 2 on the background."),
+    ] = None,
+    seeds_as: options.SeedsAs = "auto",
+    foreground_colour: options.ForegroundColour = None,
+    background_colour: options.BackgroundColour = None,
+    labels: Annotated[
+        Path | None, typer.Option(help="Strokes for several labels: a value or colour for each.")
+    ] = None,
+    classes: Annotated[
+        int | None, typer.Option(min=2, metavar="K", help="Find K classes of colour.")
     ] = None,
     prior: Annotated[
         Path | None, typer.Option(help="A rough mask or probabilities to snap to the edges.")
@@ -34,6 +50,16 @@ def run(
     cutout: Annotated[
         Path | None, typer.Option(help="Also write the object alone, with transparency.")
     ] = None,
+    colours: Annotated[
+        Path | None, typer.Option(help="Use the colour models that --save-colours wrote.")
+    ] = None,
+    save_colours: Annotated[
+        Path | None, typer.Option(help="Also write the colour models, for similar images.")
+    ] = None,
+    frame: options.Frame = None,
+    axes: options.Axes = None,
+    spacing: options.Spacing = None,
+    max_pixels: options.MaxPixels = None,
     model: options.Model = None,
     smoothness: options.Smoothness = None,
     connectivity: options.Connectivity = None,
@@ -51,12 +77,17 @@ def run(
       segcut run cat.jpg --fg 200,150 --bg 30,30     points on it and off it
       segcut run cat.jpg --seeds strokes.png --cutout cat_alone.png
       segcut run scan.tif --model document --invert  black ink on white
+      segcut run cells.tif --overlay slices.png      a volume, shown in three slices
+      segcut run map.png --classes 4                 four labels, as a palette PNG
     """
     hints: dict[str, Any] = {
         "box": options.parse_box(box),
         "foreground": options.parse_points(foreground, "--fg"),
         "background": options.parse_points(background, "--bg"),
+        "spacing": options.parse_spacing(spacing),
     }
+    if colours is not None:
+        hints["colours"] = colours
     with progress_bar() as progress:
         result = interruptible(
             lambda: segcut.segment_file(
@@ -65,6 +96,15 @@ def run(
                 overlay=overlay,
                 cutout=cutout,
                 seeds=seeds,
+                seeds_as=seeds_as,
+                foreground_colour=foreground_colour,
+                background_colour=background_colour,
+                labels=labels,
+                classes=classes,
+                save_colours=save_colours,
+                frame=frame,
+                axes=axes,
+                max_pixels=max_pixels,
                 prior=prior,
                 invert=invert,
                 model=model,
@@ -78,26 +118,39 @@ def run(
             )
         )
     if "seeds" in result.stats:
-        say(f"Read {seeds} as {result.stats['seeds']}.")
-    print(json.dumps(_summary(image, result), indent=2) if as_json else _lines(result, model))
+        say(f"Read {seeds or labels} as {result.stats['seeds']}.")
+    text = json.dumps(_summary(image, result), indent=2) if as_json else _lines(result, model)
+    if "-" in result.stats["files"].values():  # standard output is taken
+        say(text)
+    else:
+        print(text)
 
 
-def _summary(image: Path, result: "segcut.Segmentation") -> dict[str, Any]:
-    sizes = zip(("width", "height", "depth"), reversed(result.mask.shape), strict=False)
-    return {
-        "image": str(image),
-        **dict(sizes),
-        "area": int(result.mask.sum()),
-        "model": result.model,
-        "energy": result.energy,
-        "exact": result.exact,
-        **result.stats,
-    }
+def _summary(image: Path, result: Any) -> dict[str, Any]:
+    if hasattr(result, "labels"):
+        shape, found = result.labels.shape, {}
+    else:
+        shape = result.mask.shape
+        found = {"area": int(result.mask.sum()), "model": result.model, "exact": result.exact}
+    sizes = zip(("width", "height", "depth"), reversed(shape), strict=False)
+    return {"image": str(image), **dict(sizes), **found, "energy": result.energy, **result.stats}
 
 
-def _lines(result: "segcut.Segmentation", named_model: str | None) -> str:
-    chosen = "" if named_model else " (chosen automatically)"
-    tiled = "" if result.exact else " Cut in tiles; --exact cuts it as one graph."
-    found = f"Model: {result.model}{chosen}. The object covers {result.mask.mean():.1%}.{tiled}"
-    files = (f"{content.capitalize()}: {path}" for content, path in result.stats["files"].items())
-    return "\n".join([found, *files])
+def _lines(result: Any, named_model: str | None) -> str:
+    if hasattr(result, "labels"):
+        shape, areas = result.labels.shape, result.stats["areas"].items()
+        shares = ", ".join(f"{label}: {area / result.labels.size:.1%}" for label, area in areas)
+        lines = [f"The labels cover {shares}."]
+    else:
+        shape, covered = result.mask.shape, result.mask.mean()
+        chosen = "" if named_model else " (chosen automatically)"
+        tiled = "" if result.exact else " Cut in tiles; --exact cuts it as one graph."
+        lines = [f"Model: {result.model}{chosen}. The object covers {covered:.1%}.{tiled}"]
+    if len(shape) == 3:
+        size = " x ".join(map(str, shape[::-1]))
+        voxel = " x ".join(f"{length:.4g}" for length in result.stats.get("spacing", ())[::-1])
+        lines.insert(
+            0, f"A volume of {size} voxels, {f'each {voxel}' if voxel else 'taken as cubes'}."
+        )
+    lines += (f"{content.capitalize()}: {path}" for content, path in result.stats["files"].items())
+    return "\n".join(lines)

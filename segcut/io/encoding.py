@@ -9,45 +9,90 @@ from PIL import Image
 
 from segcut._errors import SegcutError
 from segcut._runtime.arrays import Array
+from segcut.io.image_data import Geometry, ImageData
+from segcut.io.volumes import nifti_bytes, nifti_module, tiff_bytes
 
-Content = Literal["mask", "overlay", "cutout"]
+Content = Literal["mask", "labels", "overlay", "cutout"]
 
 
 class Format(NamedTuple):
     name: str
     options: dict[str, Any]
-    holds: tuple[Content, ...] = ("mask", "overlay", "cutout")
+    holds: tuple[Content, ...] = ("mask", "labels", "overlay", "cutout")
+    holds_volumes: bool = False
 
 
-_TIFF = Format("TIFF", {"compression": "tiff_adobe_deflate"})
+_TIFF = Format("TIFF", {"compression": "tiff_adobe_deflate"}, holds_volumes=True)
 _JPEG = Format("JPEG", {"quality": 95}, ("mask", "overlay"))
+_NIFTI = Format("NIFTI", {}, ("mask", "labels"), holds_volumes=True)
 FORMATS = {
     ".png": Format("PNG", {"compress_level": 3}),
     ".tif": _TIFF,
     ".tiff": _TIFF,
-    ".webp": Format("WEBP", {"lossless": True, "method": 1}),
+    ".webp": Format("WEBP", {"lossless": True, "method": 1}, ("mask", "overlay", "cutout")),
     ".bmp": Format("BMP", {}, ("mask", "overlay")),
     ".jpg": _JPEG,
     ".jpeg": _JPEG,
-    ".npy": Format("NPY", {}),
+    ".npy": Format("NPY", {}, holds_volumes=True),
+    ".nii": _NIFTI,
+    ".nii.gz": _NIFTI,
 }
 
 
-def format_for(path: Path, content: Content) -> Format:
-    usable = [suffix for suffix, known in FORMATS.items() if content in known.holds]
-    if path.suffix.lower() not in usable:
-        raise SegcutError(f"Cannot write the {content} as {path}. End it in {', '.join(usable)}.")
-    return FORMATS[path.suffix.lower()]
+def mask_suffix(image: ImageData) -> str:
+    """PNG, unless only the image's own kind of format can hold the mask and its place."""
+    kind = image.geometry.format
+    if kind in ("nifti", "dicom"):
+        return ".nii" if image.name.lower().endswith(".nii") else ".nii.gz"
+    if len(image.shape) == 2:
+        return ".png"
+    return {"npy": ".npy", "ome": ".ome.tif"}.get(kind, ".tif")
 
 
-def encode(pixels: Array, path: Path, content: Content) -> bytes:
-    """`pixels` is 8-bit: grey, RGB or RGBA."""
-    chosen, buffer = format_for(path, content), io.BytesIO()
+def format_for(path: Path, content: Content, is_volume: bool = False) -> Format:
+    usable = [
+        suffix
+        for suffix, known in FORMATS.items()
+        if content in known.holds and (known.holds_volumes or not is_volume)
+    ]
+    chosen = next((FORMATS[s] for s in usable if path.name.lower().endswith(s)), None)
+    if chosen is None:
+        what = f"the {content}{' of a volume' * is_volume}"
+        raise SegcutError(f"Cannot write {what} as {path}. End it in {', '.join(usable)}.")
+    if chosen is _NIFTI:
+        nifti_module()
+    return chosen
+
+
+def encode(
+    pixels: Array,
+    path: Path,
+    content: Content,
+    *,
+    geometry: Geometry | None = None,
+    palette: Array | None = None,
+) -> bytes:
+    """A mask or labels have two or three axes and no channels. Pictures are 8-bit RGB or RGBA.
+
+    `palette` is the 8-bit RGB colour of each label, for a PNG.
+    """
+    is_map, geometry = content in ("mask", "labels"), geometry or Geometry()
+    chosen, name = format_for(path, content, is_map and pixels.ndim == 3), path.name.lower()
+    buffer = io.BytesIO()
     if chosen.name == "NPY":
-        np.save(buffer, pixels)
+        np.save(buffer, geometry.as_stored(pixels) if is_map else pixels)
         return buffer.getvalue()
+    if chosen is _NIFTI:
+        return nifti_bytes(pixels, geometry, packed=name.endswith(".gz"))
+    if chosen is _TIFF and is_map:
+        return tiff_bytes(pixels, geometry, as_ome=name.endswith((".ome.tif", ".ome.tiff")))
+    if pixels.dtype not in (np.uint8, np.uint16):
+        raise SegcutError(f"{path} can hold labels from 0 to 65535 only. Use .tif or .npy.")
+    image = Image.fromarray(pixels)
+    if palette is not None and pixels.dtype == np.uint8:
+        image.putpalette(palette.tobytes())
     try:
-        Image.fromarray(pixels).save(buffer, chosen.name, **chosen.options)
+        image.save(buffer, chosen.name, **chosen.options)
     except (OSError, ValueError) as error:  # too large for the format
         raise SegcutError(f"Cannot write {path}: {error}. Use .png or .tif.") from None
     return buffer.getvalue()

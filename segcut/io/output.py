@@ -2,11 +2,13 @@
 
 import contextlib
 import os
+import sys
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 
 from segcut._errors import SegcutError
 
+STANDARD_OUTPUT = Path("-")
 _partial_files: set[Path] = set()
 
 
@@ -14,6 +16,13 @@ def check_outputs(outputs: Iterable[Path], inputs: Iterable[Path]) -> None:
     """Raise now, before any work, for an output that could not or must not be written."""
     inputs, seen = list(inputs), set()
     for output in outputs:
+        if output == STANDARD_OUTPUT:
+            if output in seen:
+                raise SegcutError("Only one output can go to -. Give the others a name.")
+            if sys.stdout.isatty():
+                raise SegcutError("The output would go to the terminal. Give -o FILE, or a pipe.")
+            seen.add(output)
+            continue
         try:
             target = Path(os.path.realpath(output))
             if any(target.exists() and file.exists() and target.samefile(file) for file in inputs):
@@ -35,18 +44,21 @@ def check_outputs(outputs: Iterable[Path], inputs: Iterable[Path]) -> None:
 
 def write_whole(contents: Mapping[Path, bytes]) -> None:
     """No file gets its name until all of them are on the disk."""
-    targets = {path: Path(os.path.realpath(path)) for path in contents}
+    targets = {path: Path(os.path.realpath(path)) for path in contents if path != STANDARD_OUTPUT}
     partials = {
         path: target.with_name(f".segcut-{os.urandom(6).hex()}.part")
         for path, target in targets.items()
     }
     _partial_files.update(partials.values())
     try:
-        for path, data in contents.items():
-            with partials[path].open("xb") as file:
-                file.write(data)
+        for path, partial in partials.items():
+            with partial.open("xb") as file:
+                file.write(contents[path])
                 file.flush()
                 os.fsync(file.fileno())
+        if (path := STANDARD_OUTPUT) in contents:
+            sys.stdout.buffer.write(contents[path])
+            sys.stdout.buffer.flush()
         for path, partial in partials.items():
             partial.replace(targets[path])
     except OSError as error:

@@ -83,7 +83,7 @@ def read_label_strokes(
         return LabelStrokes(seeds, "palette indices (0 unmarked)", colours if is_legible else {})
     if _is_grey(layer) and (layer.pixels.shape[-1] == 1 or layer.pixels.max() <= _LARGEST_LABEL):
         return LabelStrokes(_values(layer), "label values (0 unmarked)")
-    paint = find_paint(_rgb(layer), layer.alpha, image and _rgb(image), [])
+    paint = find_paint(_rgb(layer), layer.alpha, None if image is None else _rgb(image), [])
     if paint is None:
         raise _not_a_layer(layer)
     numbers, colours = np.zeros(len(paint.colours), np.uint8), {}
@@ -144,11 +144,11 @@ def _by_index_or_look(layer: ImageData) -> Strokes:
     marked = by_index.foreground | by_index.background
     if _is_grey(layer):
         by_look = _by_shade(layer)
-        looks_painted = by_look.foreground.any() and by_index.background.any()
+        looks_painted = bool(by_look.foreground.any() and by_index.background.any())
     else:
         by_look = _by_colour(layer, None, quiet=True)
         is_voc = np.isin(layer.pixels[marked], (0, 128)).all()  # the usual palette for labels
-        looks_painted = not is_voc and (by_look.foreground | by_look.background)[marked].all()
+        looks_painted = not is_voc and bool((by_look.foreground | by_look.background)[marked].all())
     if not _zero_is_blank(layer):
         return by_look if not by_look.is_empty else by_index
     if looks_painted and not np.array_equal(by_look.foreground, by_index.foreground):
@@ -193,11 +193,11 @@ def _by_colour(
         raise SegcutError(
             "Object and background have one colour. Give --fg-colour and --bg-colour."
         )
-    paint = find_paint(_rgb(layer), layer.alpha, image and _rgb(image), brushes)
+    paint = find_paint(_rgb(layer), layer.alpha, None if image is None else _rgb(image), brushes)
     if paint is None:
         raise _not_a_layer(layer)
     found = [paint.of_colour(brush) for brush in brushes]
-    gaps = [np.linalg.norm(paint.colours - np.float32(brush), axis=1) for brush in brushes]
+    gaps = [np.linalg.norm(paint.colours - np.array(brush), axis=1) for brush in brushes]
     marks = [thickly(*one) for one in found]
     both = marks[0] & marks[1]
     marks = [marks[0] & ~(both & (gaps[0] >= gaps[1])), marks[1] & ~(both & (gaps[1] >= gaps[0]))]

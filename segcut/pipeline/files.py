@@ -1,27 +1,53 @@
 """`segment_file`: files in and files out, as `segcut run` does it."""
 
+import functools
 import os
 import time
 import warnings
+from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, overload
 
 import numpy as np
 
 from segcut._errors import SegcutError, SegcutWarning
-from segcut.io.encoding import Content, encode, format_for
-from segcut.io.images import read_image
-from segcut.io.output import check_outputs, write_whole
-from segcut.io.strokes import read_strokes
+from segcut._runtime.arrays import Array
+from segcut.io.encoding import Content, encode, format_for, mask_suffix
+from segcut.io.images import ImageData, image_stem, read_image
+from segcut.io.output import STANDARD_OUTPUT, check_outputs, write_whole
+from segcut.io.strokes import Strokes, read_label_strokes, read_strokes
 from segcut.pipeline import rendering
 from segcut.pipeline.hint_input import as_marks
-from segcut.pipeline.image_input import Subject, as_subject, size_text
+from segcut.pipeline.image_input import Subject, as_subject
+from segcut.pipeline.labels import LabelSegmentation, segment_labels
 from segcut.pipeline.segment import Segmentation, segment
 
 PathLike = str | os.PathLike[str]
+Pictures = dict[Content, Array]
+
+_FOR_LABELS_TOO = ("smoothness", "connectivity", "solver", "threads", "progress", "exact")
+_FLAGS = {"foreground": "fg", "background": "bg"}
 
 
+@overload
+def segment_file(
+    image: PathLike,
+    output: PathLike | None = None,
+    *,
+    labels: None = None,
+    classes: None = None,
+    **options: Any,
+) -> Segmentation: ...
+@overload
+def segment_file(
+    image: PathLike,
+    output: PathLike | None = None,
+    *,
+    labels: PathLike | None = None,
+    classes: int | None = None,
+    **options: Any,
+) -> Segmentation | LabelSegmentation: ...
 def segment_file(
     image: PathLike,
     output: PathLike | None = None,
@@ -29,78 +55,223 @@ def segment_file(
     overlay: PathLike | None = None,
     cutout: PathLike | None = None,
     seeds: PathLike | None = None,
+    seeds_as: str = "auto",
+    foreground_colour: str | None = None,
+    background_colour: str | None = None,
+    labels: PathLike | None = None,
+    classes: int | None = None,
     invert: bool = False,
+    save_colours: PathLike | None = None,
+    frame: int | None = None,
+    axes: str | None = None,
+    max_pixels: int | None = None,
     **options: Any,
-) -> Segmentation:
+) -> Segmentation | LabelSegmentation:
     """Segment an image file and write the results, whole or not at all.
 
     Parameters
     ----------
     image : path
+        A file, a folder of DICOM slices, or "-" for standard input.
     output : path, optional
-        The mask: 8-bit, 0 and 255, in the format of its extension. By default, or if this is a
-        folder, cat.jpg gives cat_mask.png.
+        The mask: 8-bit, 0 and 255, in the format of its extension; "-" is standard output. By
+        default, or if this is a folder, cat.jpg gives cat_mask.png, and a volume keeps its format.
     overlay, cutout : path, optional
-        The image with the object outlined and tinted, and the object alone as RGBA.
+        The image with the object outlined and tinted (three slices of a volume), and the object
+        alone as RGBA.
     seeds : path, optional
         Strokes on the object and the background. They add to `foreground` and `background`.
+    seeds_as : "auto", "labels", "opencv", "trimap" or "colours"
+    foreground_colour, background_colour : str, optional
+        Of the strokes, if not green and red: a name, "#rrggbb" or "r,g,b".
+    labels : path, optional
+        Strokes for any number of labels.
+    classes : int, optional
+        As for `segment_labels`.
     invert : bool
         Exchange object and background in the result.
+    save_colours : path, optional
+        Where to write the result's colour models, as JSON.
+    frame : int, optional
+        Of an animation, a time series or a stack, counted from 0.
+    axes : str, optional
+        Of a TIFF or .npy file, in stored order, such as "ZCYX".
+    max_pixels : int, optional
+        Refuse larger files. By default SEGCUT_MAX_PIXELS, or 500 million.
     **options
         As for `segment`.
 
     Returns
     -------
-    Segmentation
-        Its ``stats`` also hold ``files``, the paths written, and with `seeds` how those were read.
+    Segmentation, or with `labels` or `classes` what `segment_labels` returns
+        Its ``stats`` also hold ``files``, the paths written; ``seeds``, how strokes were read; a
+        volume's ``spacing``; and the ``areas`` of labels.
     """
     start = time.perf_counter()
+    inputs = [
+        p for p in (image, seeds, labels, *options.values()) if isinstance(p, str | os.PathLike)
+    ]
+    spacing = options.pop("spacing", None)
+    several = labels is not None or classes is not None
+    stroke_options = {
+        "foreground_colour": foreground_colour,
+        "background_colour": background_colour,
+    }
+    if seeds is None and (seeds_as != "auto" or any(stroke_options.values())):
+        raise SegcutError(
+            "--seeds-as, --fg-colour and --bg-colour describe --seeds. Give that too."
+        )
+    if several:
+        own = {"seeds": seeds, "cutout": cutout, "invert": invert, "save_colours": save_colours}
+        options = _for_labels(own | options, labels, classes)
+
+    data = read_image(image, frame=frame, axes=axes, max_pixels=max_pixels)
+    main: Content = "labels" if several else "mask"
     wanted: dict[Content, PathLike | None] = {"overlay": overlay, "cutout": cutout}
-    outputs: dict[Content, Path] = {"mask": _mask_path(Path(image), output)}
+    outputs = {main: _mask_path(Path(image), output, data)}
     outputs |= {content: Path(path) for content, path in wanted.items() if path is not None}
-    inputs = image, seeds, *options.values()
-    data = read_image(image)
-    check_outputs(outputs.values(), [Path(p) for p in inputs if isinstance(p, str | os.PathLike)])
-    formats = {content: format_for(path, content) for content, path in outputs.items()}
-    if formats["mask"].name == "JPEG":
-        message = f"JPEG blurs a mask, so {outputs['mask']} will not be just 0 and 255."
-        warnings.warn(message, SegcutWarning, stacklevel=2)
-    subject = as_subject(data, "auto", options.pop("spacing", None))
-    stats: dict[str, Any] = {"files": {content: str(path) for content, path in outputs.items()}}
-    if seeds is not None:
-        stats["seeds"] = _add_strokes(seeds, subject, options)
+    files: dict[str, Path] = {content: path for content, path in outputs.items()}  # noqa: C416
+    if save_colours is not None:
+        files["colours"] = Path(save_colours)
+    check_outputs(files.values(), map(Path, inputs))
+    names = {content: _checked_name(path, content, data) for content, path in outputs.items()}
+    subject, geometry = as_subject(data, "auto", spacing), data.geometry
+    if spacing is not None:
+        geometry = replace(geometry, spacing=tuple(map(float, spacing)))
+    stats: dict[str, Any] = {"files": {content: str(path) for content, path in files.items()}}
+    if len(data.shape) == 3 and geometry.spacing is not None:
+        stats["spacing"] = geometry.spacing
+    if isinstance(options.get("prior"), str | os.PathLike):
+        options["prior"] = read_image(options["prior"], like=data, max_pixels=max_pixels)
+    palette = rendering.label_palette() if several else None
+    if labels is not None:
+        painted = read_label_strokes(labels, image=data, max_pixels=max_pixels)
+        options["seeds"], stats["seeds"] = painted.seeds, painted.reading
+        palette = rendering.label_palette(painted.colours)
+    elif seeds is not None:
+        strokes = read_strokes(
+            seeds, image=data, style=seeds_as, max_pixels=max_pixels, **stroke_options
+        )
+        options, stats["seeds"] = (
+            options | _with_strokes(strokes, subject, options),
+            strokes.reading,
+        )
     read = time.perf_counter()
 
-    result = segment(subject, **options)  # type: ignore[arg-type]
-    segmented, mask = time.perf_counter(), result.mask ^ invert
-    pictures = {"mask": mask * np.uint8(255)}
-    if overlay is not None:
-        pictures["overlay"] = rendering.overlay(rendering.viewable(subject.picture), mask)
-    if cutout is not None:
-        pictures["cutout"] = rendering.cutout(rendering.viewable(subject.picture), mask)
-    write_whole(
-        {path: encode(pictures[content], path, content) for content, path in outputs.items()}
-    )
+    result: Segmentation | LabelSegmentation
+    if palette is not None:
+        result = segment_labels(subject, classes=classes, **options)  # type: ignore[arg-type]
+        segmented = time.perf_counter()
+        values, areas = np.unique(result.labels, return_counts=True)
+        stats["areas"] = dict(zip(values.tolist(), areas.tolist(), strict=True))
+        pictures = _label_pictures(subject, result.labels, palette, outputs)
+    else:
+        result = segment(subject, **options)  # type: ignore[arg-type]
+        segmented, result = time.perf_counter(), replace(result, mask=result.mask ^ invert)
+        pictures = _mask_pictures(subject, result.mask, outputs)
+    contents = {
+        path: encode(
+            pictures[content],
+            names[content],
+            content,
+            geometry=geometry,
+            palette=palette if content == "labels" else None,
+        )
+        for content, path in outputs.items()
+    }
+    if save_colours is not None:
+        contents[files["colours"]] = _colours_text(result).encode()
+    write_whole(contents)
     seconds = {
         "read": read - start,
         **result.stats["seconds"],
         "write": time.perf_counter() - segmented,
     }
-    return replace(result, mask=mask, stats=result.stats | stats | {"seconds": seconds})
+    return replace(result, stats=result.stats | stats | {"seconds": seconds})
 
 
-def _mask_path(image: Path, output: PathLike | None) -> Path:
+def _for_labels(
+    options: dict[str, Any], labels: PathLike | None, classes: int | None
+) -> dict[str, Any]:
+    """The options that `segment_labels` takes. It always cuts one graph, so `exact` is met."""
+    if labels is not None and classes is not None:
+        raise SegcutError("Give --labels or --classes, not both.")
+    for name, value in options.items():
+        is_unset = value is None or value is False or (isinstance(value, list) and not value)
+        if name not in _FOR_LABELS_TOO and not is_unset:
+            flag = _FLAGS.get(name, name).replace("_", "-")
+            raise SegcutError(
+                f"--{flag} is for one object. Leave it out with --labels and --classes."
+            )
+    return {n: value for n, value in options.items() if n in _FOR_LABELS_TOO and n != "exact"}
+
+
+def _mask_path(image: Path, output: PathLike | None, data: ImageData) -> Path:
     if output is not None and not os.path.isdir(output):  # noqa: PTH112  (never raises)
+        if os.fspath(output).endswith(("/", os.sep)):
+            raise SegcutError(f"Cannot write the mask: there is no folder {os.fspath(output)}.")
         return Path(output)
-    return Path(image.parent if output is None else output, f"{image.stem}_mask.png")
+    if image == Path("-"):
+        return STANDARD_OUTPUT if output is None else Path(output, f"stdin_mask{mask_suffix(data)}")
+    if image.name in ("", ".."):
+        image = image.resolve()
+    stem = image.name if image.is_dir() else image_stem(image)
+    return Path(image.parent if output is None else output, f"{stem}_mask{mask_suffix(data)}")
 
 
-def _add_strokes(seeds: PathLike, subject: Subject, options: dict[str, Any]) -> str:
-    strokes = read_strokes(seeds)
-    if strokes.foreground.shape != subject.shape:
-        size = size_text(strokes.foreground.shape)
-        raise SegcutError(f"{os.fspath(seeds)} is {size}, but must match {subject}.")
-    for side, painted in ("foreground", strokes.foreground), ("background", strokes.background):
-        given = as_marks(options.get(side), side, subject)
-        options[side] = painted if given is None else painted | given.reshape(subject.shape)
-    return strokes.reading
+def _checked_name(path: Path, content: Content, data: ImageData) -> Path:
+    """The name that picks the output's format. Raises now if that cannot be written."""
+    is_map, is_volume = content in ("mask", "labels"), len(data.shape) == 3
+    if content == "cutout" and is_volume:
+        raise SegcutError(
+            f"{data.name} is a volume, which has no cutout. Use --overlay or --frame."
+        )
+    if path == STANDARD_OUTPUT:
+        path = Path(f"output{mask_suffix(data) if is_map else '.png'}")
+    if format_for(path, content, is_map and is_volume).name == "JPEG" and is_map:
+        message = f"JPEG blurs a mask, so {path} will not be just 0 and 255."
+        warnings.warn(message, SegcutWarning, stacklevel=4)
+    return path
+
+
+def _with_strokes(strokes: Strokes, subject: Subject, options: dict[str, Any]) -> dict[str, Array]:
+    marks = {"foreground": strokes.foreground, "background": strokes.background}
+    for side, painted in marks.items():
+        if (given := as_marks(options.get(side), side, subject)) is not None:
+            marks[side] = painted | given.reshape(subject.shape)
+    return marks
+
+
+def _mask_pictures(subject: Subject, mask: Array, wanted: dict[Content, Path]) -> Pictures:
+    pictures: Pictures = {"mask": mask * np.uint8(255)}
+    if "overlay" in wanted:
+        pictures["overlay"] = _drawn(subject, mask, rendering.overlay)
+    if "cutout" in wanted:
+        pictures["cutout"] = rendering.cutout(rendering.viewable(subject.picture), mask)
+    return pictures
+
+
+def _label_pictures(
+    subject: Subject, labels: Array, palette: Array, wanted: dict[Content, Path]
+) -> Pictures:
+    smallest = np.min_scalar_type(labels.max()) if labels.min() >= 0 else np.dtype(np.int32)
+    pictures: Pictures = {"labels": labels.astype(smallest)}
+    if "overlay" in wanted:
+        draw = functools.partial(rendering.label_overlay, palette=palette)
+        pictures["overlay"] = _drawn(subject, labels, draw)
+    return pictures
+
+
+def _drawn(subject: Subject, found: Array, draw: Callable[[Array, Array], Array]) -> Array:
+    if found.ndim == 3:
+        return rendering.three_slices(subject.picture, found, draw)
+    return draw(rendering.viewable(subject.picture), found)
+
+
+def _colours_text(result: Any) -> str:
+    if result.colours is None:
+        raise SegcutError(
+            f"The model {result.model} fitted no colours to save. Give --model photo, or leave "
+            "out --save-colours."
+        )
+    return str(result.colours.to_json())

@@ -12,7 +12,7 @@ from PIL import Image
 from segcut._errors import SegcutError
 from segcut._runtime.arrays import Array, BoolArray, FloatArray, Window, floats
 from segcut.energy.hints import Hints
-from segcut.io.images import from_pillow, read_image
+from segcut.io.images import ImageData, from_pillow, read_image
 from segcut.pipeline.image_input import ImageLike, Subject, real_array, size_text
 
 Box = Sequence[float] | Sequence[slice]
@@ -117,15 +117,15 @@ def _corners_of(slices: Sequence[Any], subject: Subject) -> list[int]:
     return [ends[side] for side in (0, 1) for ends in reversed(ranges)]
 
 
-def _as_prior(prior: ImageLike | None, subject: Subject) -> FloatArray | None:
+def _as_prior(prior: ImageLike | ImageData | None, subject: Subject) -> FloatArray | None:
     if prior is None:
         return None
-    if isinstance(prior, str | os.PathLike | Image.Image):
-        data = from_pillow(prior, "prior") if isinstance(prior, Image.Image) else read_image(prior)
-        shown = (
-            np.ones(data.pixels.shape[:-1], bool) if data.transparent is None else ~data.transparent
-        )
-        prior = data.pixels.max(axis=-1) * shown
+    if isinstance(prior, Image.Image):
+        prior = from_pillow(prior, "prior")
+    elif isinstance(prior, str | os.PathLike):
+        prior = read_image(prior)
+    if isinstance(prior, ImageData):
+        prior = prior.pixels.max(axis=-1) * (prior.transparent is None or ~prior.transparent)
     array = _like_image(real_array(prior, "prior"), "prior", subject)
     low, high = float(array.min()), float(array.max())
     if not low >= 0 or (array.dtype.kind == "f" and high > 1 + 1e-4):

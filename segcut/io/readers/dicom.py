@@ -68,7 +68,7 @@ def read_folder(request: Request) -> ImageData:
 def _read_series(sources: list[Path | BinaryIO], request: Request) -> ImageData:
     pydicom = optional_module("pydicom", "medical", f"Reading {request.name}, which is DICOM,")
     request.refuse_axes()
-    series = defaultdict(list)
+    series: dict[str, list[Slice]] = defaultdict(list)
     for source in sources:
         header = pydicom.dcmread(source, stop_before_pixels=True)
         if "Rows" in header:
