@@ -13,8 +13,9 @@ def models() -> None:
 
 
 def solvers() -> None:
-    """List the solvers."""
-    print(*segcut.solvers(), sep="\n")
+    """List the solvers, with their sources and their bounds for n nodes and m arcs."""
+    for name, about in segcut.solvers(details=True).items():
+        print(f"{name:21}{about['bound']:32}{about['source']}")
 
 
 def warmup() -> None:
