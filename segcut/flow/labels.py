@@ -114,7 +114,7 @@ def admissible_arc(network: Network, labels: Labels, node: int) -> int:
 
 
 @inline
-def raise_label(network: Network, labels: Labels, node: int, label: int) -> None:
+def set_label(network: Network, labels: Labels, node: int, label: int) -> None:
     before, after = labels.before[at(node)], labels.after[at(node)]
     labels.after[at(before)], labels.before[at(after)] = after, before
     _join_ring(labels, node, label)

@@ -115,7 +115,7 @@ def _sort_by_lower_end(
 ) -> None:
     for given in range(len(tails)):
         tail, head = tails[given], heads[given]
-        useless = tail == head or head == source or tail == sink or capacities[given] == 0
+        useless = (tail == head) | (head == source) | (tail == sink) | (capacities[given] == 0)
         if useless or (tail == source and head == sink):
             place[given] = NONE
         else:

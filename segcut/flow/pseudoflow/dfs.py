@@ -22,8 +22,8 @@ from segcut.flow.labels import (
     highest_waiting,
     is_gap,
     named,
-    raise_label,
     receive,
+    set_label,
     start_preflow,
     take,
 )
@@ -134,7 +134,7 @@ def _descend_or_return(
         lower, arc = child, wide(network.mate[at(forest.upward[at(child)])])
         counters[DOWN] += 1
     else:
-        raise_label(network, labels, node, label + 1)
+        set_label(network, labels, node, label + 1)
         counters[RELABELS] += 1
         lower, arc = node, wide(forest.upward[at(node)])
         if arc == NONE:

@@ -17,7 +17,7 @@ from segcut.flow.labels import (
     highest_waiting,
     is_gap,
     named,
-    raise_label,
+    set_label,
     start_preflow,
     take,
 )
@@ -90,7 +90,7 @@ def relabel_top_layer(
     root = wide(labels.scratch[0])
     label = wide(labels.label[at(root)])
     for place in range(size):
-        raise_label(network, labels, wide(labels.scratch[place]), label + 1)
+        set_label(network, labels, wide(labels.scratch[place]), label + 1)
     counters[RELABELS] += size
     activate(labels, root)
     if gap and is_gap(labels, label):

@@ -3,9 +3,11 @@
 - The arcs into the sink are saturated too, so excess need only travel to the nearest deficit.
 - Excess that finds no deficit has to be relabelled until that is proved. So where it is much
   more plentiful than deficit, the mirror problem is solved, from the sink to the source.
-- A *phase* starts from exact labels and single nodes, and lasts until the labels are stale.
-- Roots are taken in *waves*: a relabelled root waits until the lower labels have had their turn.
+- A *phase* lasts until the labels are stale. The next starts from exact labels and single nodes.
+  The first starts from the labels 0 and 1, which lets long branches form before excess moves.
 - The search for a merger arc relabels each node as soon as it has been searched in vain.
+
+The waves of the grid solver are left out: on most general graphs they add pushes and relabels.
 """
 
 import numpy as np
@@ -20,12 +22,12 @@ from segcut.flow.labels import (
     highest_waiting,
     is_gap,
     named,
-    raise_label,
     relabel_globally,
+    set_label,
     start_preflow,
     take,
 )
-from segcut.flow.network import NONE, WORK_PER_CALL, Network
+from segcut.flow.network import NONE, WORK_PER_CALL, Network, arcs_of, push
 from segcut.flow.pseudoflow.forest import (
     Forest,
     hang,
@@ -37,7 +39,7 @@ from segcut.flow.pseudoflow.forest import (
 
 COUNTERS = ("phases", "mergers", "pushes", "relabels", "gaps")
 PHASES, MERGERS, PUSHES, RELABELS, GAPS = range(len(COUNTERS))
-RELABELS_PER_NODE = 2  # in one phase; by then a new search costs less than it saves
+RELABELS_PER_NODE = 3  # in one phase; by then a new search costs less than it saves
 WORTH_TURNING = 2  # the ratio of excess to deficit from which the mirror problem is solved
 
 
@@ -62,39 +64,46 @@ def _arcs(network: Network, node: int) -> slice:
 
 def _run_phases(network: Network) -> dict[str, int]:
     labels, forest = start_preflow(network), plant_forest(network)
-    outward = _arcs(network, network.sink)
-    demands = network.residual[network.mate[outward]]
-    labels.excess[network.head[outward]] -= demands
-    network.residual[outward], network.residual[network.mate[outward]] = demands, 0
-
-    counters = np.zeros(len(COUNTERS), np.int64)
+    _saturate_sink(network, labels)
+    counters, live = np.zeros(len(COUNTERS), np.int64), len(labels.excess)
     while True:
-        live = relabel_globally(network, labels)
         counters[PHASES] += 1
         # The search also passes over the dead nodes, if much faster.
         limit = counters[RELABELS] + RELABELS_PER_NODE * live + len(labels.excess) // 16
         while counters[RELABELS] < limit:
-            if _run_waves(network, labels, forest, counters, limit):
+            if _process_roots(network, labels, forest, counters, limit):
                 return named(COUNTERS, counters)
+        live = relabel_globally(network, labels)
         forest.upward[:] = forest.child[:] = NONE
 
 
 @kernel
-def _run_waves(
+def _saturate_sink(network: Network, labels: Labels) -> None:
+    """Fill the arcs into the sink, label the deficits 0, and queue what is still active."""
+    for outward in arcs_of(network, network.sink):
+        node, arc = wide(network.head[outward]), wide(network.mate[outward])
+        labels.excess[node] -= network.residual[arc]
+        push(network, arc, network.residual[arc])
+        if labels.excess[node] < 0:
+            set_label(network, labels, node, wide(0))
+    labels.front[1] = NONE
+    for arc in arcs_of(network, network.source):
+        if labels.excess[network.head[arc]] > 0:
+            activate(labels, wide(network.head[arc]))
+
+
+@kernel
+def _process_roots(
     network: Network, labels: Labels, forest: Forest, counters: IntArray, relabel_limit: int
 ) -> bool:
     """Process active roots until a limit is passed. Returns whether none is left."""
-    push_limit, label = counters[PUSHES] + WORK_PER_CALL, NONE
+    push_limit = counters[PUSHES] + WORK_PER_CALL
     relabel_limit = min(relabel_limit, counters[RELABELS] + WORK_PER_CALL)
     while counters[RELABELS] < relabel_limit and counters[PUSHES] < push_limit:
+        label = highest_waiting(labels)
         if label == NONE:
-            label = highest_waiting(labels)
-            if label == NONE:
-                return True
+            return True
         root = take(labels, label)
-        if root == NONE:
-            label -= 1
-            continue
         node, arc = _find_merger_arc(network, labels, forest, counters, root)
         if arc != NONE:
             hang(network, forest, node, arc)
@@ -120,7 +129,7 @@ def _find_merger_arc(
             return node, arc
         below = next_with_label(labels, forest, wide(forest.child[at(node)]), label)
         while below == NONE:
-            raise_label(network, labels, node, label + 1)
+            set_label(network, labels, node, label + 1)
             counters[RELABELS] += 1
             if node == root:
                 return root, NONE

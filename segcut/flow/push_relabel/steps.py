@@ -6,7 +6,7 @@ none. The solvers stop at a maximum preflow, when all active nodes are dead, so 
 
 from segcut._runtime.arrays import IntArray
 from segcut._runtime.jit import at, inline, wide
-from segcut.flow.labels import Labels, close_gap, is_gap, raise_label, receive
+from segcut.flow.labels import Labels, close_gap, is_gap, receive, set_label
 from segcut.flow.network import WORK_PER_CALL, Network, arcs_of, node_count, push
 
 COUNTERS = (
@@ -39,7 +39,7 @@ def relabel(network: Network, labels: Labels, counters: IntArray, node: int, gap
     for arc in arcs_of(network, node):
         if network.residual[at(arc)] > 0:
             lowest = min(lowest, labels.label[at(network.head[at(arc)])])
-    raise_label(network, labels, node, lowest + 1)
+    set_label(network, labels, node, lowest + 1)
     counters[RELABELS] += 1
     if gap and is_gap(labels, old):
         close_gap(labels, old)
