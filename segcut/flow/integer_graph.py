@@ -50,7 +50,8 @@ def to_units(graph: Graph) -> tuple[IntArray, int | None]:
 
 def direct_arcs(graph: Graph) -> BoolArray:
     """The arcs from the source straight to the sink. They are always full."""
-    return np.logical_and(graph.tails == graph.source, graph.heads == graph.sink)
+    direct: BoolArray = (graph.tails == graph.source) & (graph.heads == graph.sink)
+    return direct
 
 
 def _from_floats(

@@ -70,10 +70,10 @@ def reduce_grid(grid: IntegerGrid) -> Reduction:
     tails[1], heads[1], units[1] = index, cells + 1, np.maximum(-grid.supply, 0)
     for k, offset in enumerate(grid.offsets):
         here, there = neighbour_windows(offset)
-        onward, back = (2 + k, *here), (2 + count + k, *here)
-        tails[onward] = heads[back] = index[here]
-        heads[onward] = tails[back] = index[there]
-        units[onward], units[back] = grid.forward[k][here], grid.backward[k][here]
+        onward, back = 2 + k, 2 + count + k
+        tails[onward][here] = heads[back][here] = index[here]
+        heads[onward][here] = tails[back][here] = index[there]
+        units[onward][here], units[back][here] = grid.forward[k][here], grid.backward[k][here]
     built = build_network(cells + 2, tails.ravel(), heads.ravel(), units.ravel(), cells, cells + 1)
     return Reduction(*built, units.ravel(), grid.scale)
 
