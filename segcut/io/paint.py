@@ -11,10 +11,12 @@ import numpy as np
 from segcut._runtime.arrays import Array, BoolArray, FloatArray, floats
 
 Colour = tuple[int, ...]
+Brush = tuple[Colour, BoolArray]
 
 _CHANGED = 32  # in some channel; JPEG's errors stay below it
 _SAME_DIRECTION, _SAME_HUE = 0.97, 0.87  # cosines
 _LEAST_CHROMA = 40
+_FRINGE = 7  # pixels across
 _SAMPLES = 20_000
 
 
@@ -82,7 +84,7 @@ def thickly(matches: BoolArray, opacity: FloatArray) -> BoolArray:
     return matches & (opacity >= min(float(np.quantile(opacity[matches], 0.9)), 1) / 2)
 
 
-def brushes_of(paint: Paint) -> list[tuple[Colour, BoolArray]]:
+def brushes_of(paint: Paint) -> list[Brush]:
     """Each colour that was painted with, and the painted pixels that clearly have it."""
     found, left = [], np.ones(len(paint.colours), bool)
     least = max(len(left) // 200, 1)
@@ -100,7 +102,19 @@ def brushes_of(paint: Paint) -> list[tuple[Colour, BoolArray]]:
         core = left & (_distance(paint.colours, colour) <= _CHANGED)
         found.append((tuple(colour.tolist()), core))
         left &= ~(close | blended | core | paint.blends_with(colour))
-    return sorted(found, key=lambda brush: brush[0], reverse=True)
+    return sorted(_without_fringes(paint, found), key=lambda brush: brush[0], reverse=True)
+
+
+def _without_fringes(paint: Paint, brushes: list[Brush]) -> list[Brush]:
+    """Drop colours that only line the strokes of others, as JPEG's errors do."""
+    from scipy.ndimage import maximum_filter
+
+    kept, beside = [], np.zeros(len(paint.colours), bool)
+    for colour, core in sorted(brushes, key=lambda brush: -brush[1].sum()):
+        if beside[core].mean() < 0.7:
+            kept.append((colour, core))
+            beside |= maximum_filter(paint.spread(core), _FRINGE)[paint.where]
+    return kept
 
 
 def commonest(colours: Array) -> Array:

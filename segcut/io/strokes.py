@@ -122,11 +122,12 @@ def _however_made(layer: ImageData, image: ImageData | None) -> Strokes:
         return _by_value(layer, "labels")
     trimap, visible = _by_shade(layer), _visible(layer)
     between = visible & ~(trimap.foreground | trimap.background)
-    shades = np.sort(np.bincount(_rgb(layer)[..., 0][between] // 8, minlength=32))
-    if shades[:-3].sum() > 0.3 * greys.size:
+    shades = np.bincount(_rgb(layer)[..., 0][between], minlength=256)
+    of_one_shade = np.convolve(shades, np.ones(_MOST_TINT, int)).max()
+    if between.sum() - of_one_shade > 0.3 * greys.size:
         raise _not_a_layer(layer)
     # A trimap's grey is of one shade. The soft rim of a white stroke has all of them.
-    if not visible.all() or shades[-2:].sum() > 0.5 * shades.sum():
+    if not visible.all() or of_one_shade > 0.6 * between.sum():
         return trimap
     if trimap.foreground.mean() > 0.5:
         raise SegcutError(

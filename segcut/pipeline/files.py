@@ -208,8 +208,6 @@ def _for_labels(
 
 def _mask_path(image: Path, output: PathLike | None, data: ImageData) -> Path:
     if output is not None and not os.path.isdir(output):  # noqa: PTH112  (never raises)
-        if os.fspath(output).endswith(("/", os.sep)):
-            raise SegcutError(f"Cannot write the mask: there is no folder {os.fspath(output)}.")
         return Path(output)
     if image == Path("-"):
         return STANDARD_OUTPUT if output is None else Path(output, f"stdin_mask{mask_suffix(data)}")

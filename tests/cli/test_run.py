@@ -1,12 +1,16 @@
 import errno
+import io
 import json
 import os
+import subprocess
+import sys
 
 import numpy as np
 import pytest
+import tifffile
 from PIL import Image
 
-from tests.helpers import DATA, command, disc, iou, painted
+from tests.helpers import DATA, REPOSITORY, command, disc, iou, painted
 
 TRUTH = disc(centre=(35, 50), radius=22)
 
@@ -82,6 +86,49 @@ def test_the_sample_strokes():
     assert 0.42 < (pixels("coffee_mask.png") > 0).mean() < 0.52
 
 
+@pytest.mark.parametrize("case", ["12 bits", "signed", "hot pixel", "NaN"])
+def test_depth_and_faulty_pixels_do_not_change_the_mask(case):
+    clean = painted(TRUTH)
+    stored = {
+        "12 bits": clean.astype(np.uint16) * 16,
+        "signed": clean.astype(np.int16) - 1000,
+        "hot pixel": clean.astype(np.uint16),
+        "NaN": clean / np.float32(1e6),
+    }[case]
+    if case in ("hot pixel", "NaN"):
+        stored[35, 50] = np.nan if case == "NaN" else 65535
+    tifffile.imwrite("dog.tif", stored, photometric="rgb")
+    assert command("run", "dog.tif").status == 0
+    assert np.count_nonzero((pixels("dog_mask.png") > 0) != TRUTH) <= (case == "hot pixel")
+
+
+def test_pipes(folder):
+    arguments = [sys.executable, "-m", "segcut", "run", "-"]
+    image = (folder / "cat.png").read_bytes()
+    done = subprocess.run(arguments, input=image, capture_output=True, check=True, cwd=REPOSITORY)
+    np.testing.assert_array_equal(pixels(io.BytesIO(done.stdout)), TRUTH * 255)
+    assert b"Model: photo" in done.stderr
+
+
+def test_classes_are_written_as_a_palette_png():
+    summary = json.loads(
+        command("run", "cat.png", "--classes", "2", "--overlay", "o.png", "--json").out
+    )
+    assert summary["areas"] == {"0": TRUTH.sum(), "1": (~TRUTH).sum()}
+    with Image.open("cat_mask.png") as labels:
+        assert labels.mode == "P" and labels.getpalette()[:6] == [0, 0, 0, 230, 159, 0]
+        np.testing.assert_array_equal(labels, ~TRUTH)
+
+
+@pytest.mark.parametrize("name", ["m.png", "m.tif"])
+def test_labels_keep_large_values(name):
+    seeds = np.zeros(TRUTH.shape, np.uint16)
+    seeds[35, 40:60], seeds[80] = 1000, 7
+    Image.fromarray(seeds).save("s.png")
+    assert "label values" in command("run", "cat.png", "--labels", "s.png", "-o", name).err
+    np.testing.assert_array_equal(pixels(name), np.where(TRUTH, 1000, 7))
+
+
 def test_an_empty_result_suggests_a_hint():
     Image.new("L", (20, 20), 99).save("flat.png")
     done = command("run", "flat.png")
@@ -110,6 +157,15 @@ def test_an_empty_result_suggests_a_hint():
         (["cat.png", "-o", "m.xyz"], 1, "End it in .png"),
         (["cat.png", "--cutout", "c.jpg"], 1, "Cannot write the cutout"),
         (["cat.png", "--seeds", DATA / "coffee_strokes.png"], 1, "600 x 400, but must match"),
+        (["cat.png", "--max-pixels", "99"], 1, "10,800 pixels"),
+        (["cat.png", "--frame", "1"], 1, "no frame 1"),
+        (["cat.png", "--axes", "YXC"], 1, "for TIFF and .npy"),
+        (["cat.png", "--fg-colour", "blue"], 1, "describe --seeds"),
+        (["cat.png", "--seeds", "link.png", "--fg-colour", "bleu"], 1, "not 'bleu'"),
+        (["cat.png", "--classes", "3", "--fg", "5,5"], 1, "--fg is for one object"),
+        (["cat.png", "--classes", "3", "--labels", "link.png"], 1, "not both"),
+        (["cat.png", "--classes", "3", "-o", "m.jpg"], 1, "Cannot write the labels"),
+        (["cat.png", "--save-colours", "cat.png"], 1, "is an input"),
         (["cat.png", "--box", "1,2,3"], 2, "expected x0,y0,x1,y1"),
         (["cat.png", "--fg", "here"], 2, "expected x,y"),
         (["cat.png", "--colour"], 2, "--colour"),

@@ -1,0 +1,157 @@
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+from numpy.testing import assert_array_equal
+from PIL import Image, ImageOps
+
+from segcut import SegcutError, SegcutWarning
+from segcut.io.images import image_stem, pixel_count, read_image
+from segcut.io.text import read_text
+from tests.helpers import disc, painted
+
+RGB = painted(disc((24, 40), (8, 12), 6))
+HEIC = Path(__file__).parent / "samples" / "turned.heic"  # red top left, blue below; on its side
+
+
+def test_all_of_pngsuite_equals_libpng(shared_data):
+    imagecodecs = pytest.importorskip("imagecodecs")
+    files = sorted((shared_data / "images" / "png").glob("*.png"))
+    assert len(files) == 161
+    for file in files:
+        data, expected = read_image(file), np.atleast_3d(imagecodecs.png_decode(file.read_bytes()))
+        ours = data.pixels if data.alpha is None else np.dstack([data.pixels, data.alpha])
+        if expected.shape[2] in (2, 4):
+            assert_array_equal(data.transparent, expected[..., -1] == 0, err_msg=file.name)
+            ours, expected = ours[..., :-1], expected[..., :-1]
+        assert_array_equal(ours, expected, err_msg=file.name, strict=True)
+
+
+@pytest.mark.filterwarnings("ignore:.*--frame")
+def test_the_other_shared_files_look_as_pillow_shows_them(shared_data):
+    files = [f for kind in ("exif", "other") for f in (shared_data / "images" / kind).iterdir()]
+    assert len(files) == 23
+    for file in files:
+        with Image.open(file) as image:
+            expected = np.array(ImageOps.exif_transpose(image).convert("RGBA"))
+        data = read_image(file)
+        assert (data.pixels == expected[..., :3]).all(), file.name
+        assert (
+            (expected[..., 3] == 0) == (data.transparent is not None and data.transparent)
+        ).all()
+
+
+@pytest.mark.parametrize("channels", [1, 2, 3, 4])
+def test_16_bit_png_keeps_every_bit(tmp_path, channels):
+    imagecodecs = pytest.importorskip("imagecodecs")
+    pixels = np.random.default_rng(0).integers(1, 4096, (9, 11, channels), np.uint16)
+    (tmp_path / "a.png").write_bytes(imagecodecs.png_encode(pixels))
+    assert_array_equal(read_image(tmp_path / "a.png").pixels, pixels[..., : 1 + 2 * (channels > 2)])
+
+
+@pytest.mark.parametrize("suffix", ["png", "tif", "webp"])
+@pytest.mark.parametrize("orientation", range(1, 9))
+def test_orientations(tmp_path, suffix, orientation):
+    image, file = Image.fromarray(RGB), tmp_path / f"a.{suffix}"
+    image.getexif()[0x0112] = orientation
+    image.save(file, exif=image.getexif(), lossless=True)
+    assert_array_equal(read_image(file).pixels, np.array(ImageOps.exif_transpose(image)))
+
+
+def test_heic_is_turned_once_and_names_its_extra(monkeypatch):
+    pytest.importorskip("pi_heif")
+    pixels = read_image(HEIC).pixels
+    assert pixels.shape == (48, 64, 3)
+    expected = [(220, 40, 40), (0, 0, 0), (40, 40, 200)]
+    np.testing.assert_allclose(pixels[[8, 8, 40], [16, 48, 16]], expected, atol=12)
+    monkeypatch.setitem(sys.modules, "pi_heif", None)
+    with pytest.raises(SegcutError, match=r'pip install "segcut\[heic\]"'):
+        read_image(HEIC)
+
+
+@pytest.mark.parametrize("kind", ["AVIF", "JPEG", "TIFF", "BMP"])
+def test_the_name_does_not_matter(tmp_path, kind):
+    file = tmp_path / "猫 é.PNG"
+    Image.fromarray(RGB).save(file, kind, **{"quality": 100} if kind in ("AVIF", "JPEG") else {})
+    assert np.abs(read_image(file).pixels - RGB.astype(int)).mean() < 7
+    assert pixel_count(file) == 24 * 40
+
+
+@pytest.mark.parametrize("suffix", ["gif", "png", "webp"])
+def test_animations(tmp_path, suffix):
+    file, frames = (
+        tmp_path / f"a.{suffix}",
+        [Image.new("RGB", (8, 6), (n, 0, 9)) for n in (0, 90, 200)],
+    )
+    frames[0].save(file, save_all=True, append_images=frames[1:], lossless=True)
+    with pytest.warns(SegcutWarning, match="3 frames.*--frame"):
+        assert (read_image(file).pixels == (0, 0, 9)).all()
+    assert (read_image(file, frame=2).pixels == (200, 0, 9)).all()
+    with pytest.raises(SegcutError, match="from 0 to 2"):
+        read_image(file, frame=3)
+
+
+def test_a_phones_second_picture_is_no_animation(tmp_path):
+    Image.fromarray(RGB).save(
+        tmp_path / "a.jpg", "MPO", save_all=True, append_images=[Image.new("RGB", (4, 4))]
+    )
+    assert read_image(tmp_path / "a.jpg").shape == (24, 40)
+
+
+@pytest.mark.parametrize("suffix", ["png", "jpg", "tif", "webp", "gif", "bmp", "avif", "npy"])
+@pytest.mark.parametrize("kept", [0, 0.01, 0.5, 0.9])
+def test_a_truncated_file_is_an_error(tmp_path, capfd, suffix, kept):
+    file, noise = (
+        tmp_path / f"a.{suffix}",
+        np.random.default_rng(0).integers(0, 255, (40, 40, 3), np.uint8),
+    )
+    np.save(file, noise) if suffix == "npy" else Image.fromarray(noise).save(file)
+    file.write_bytes(file.read_bytes()[: int(kept * file.stat().st_size)])
+    with pytest.raises(SegcutError, match=rf"a\.{suffix}"):
+        read_image(file)
+    assert capfd.readouterr().err == ""
+
+
+def test_the_limit_is_checked_before_decoding(tmp_path, monkeypatch):
+    file, before = tmp_path / "huge.pgm", Image.MAX_IMAGE_PIXELS
+    file.write_bytes(b"P5 30000 20000 255 and no pixels")
+    assert pixel_count(file) == 600_000_000
+    with pytest.raises(SegcutError, match=r"600,000,000 pixels.*500,000,000.*--max-pixels"):
+        read_image(file)
+    assert before == Image.MAX_IMAGE_PIXELS
+    Image.fromarray(RGB).save(tmp_path / "a.png")
+    monkeypatch.setattr(Image, "MAX_IMAGE_PIXELS", 10)  # Pillow's own limit has no say
+    monkeypatch.setenv("SEGCUT_MAX_PIXELS", "959")
+    with pytest.raises(SegcutError, match="limit of 959"):
+        read_image(tmp_path / "a.png")
+    assert_array_equal(read_image(tmp_path / "a.png", max_pixels=960).pixels, RGB)
+
+
+def test_npy_axes(tmp_path):
+    file, array = tmp_path / "a.npy", np.arange(6 * 7 * 8, dtype=">i2").reshape(6, 7, 8)
+    np.save(file, array)
+    with pytest.raises(SegcutError, match="--axes, YXC for bands or ZYX"):
+        read_image(file)
+    assert_array_equal(read_image(file, axes="cyx").pixels, array.transpose(1, 2, 0))
+    assert_array_equal(read_image(file, axes="XYZ").pixels[..., 0], array.T)
+    assert_array_equal(read_image(file, axes="YTX", frame=4).pixels[..., 0], array[:, 4])
+    for axes in "YX", "YYX", "ABC":
+        with pytest.raises(SegcutError, match="--axes"):
+            read_image(file, axes=axes)
+    np.save(file, np.array([[{}]]))
+    with pytest.raises(SegcutError, match="holds no image"):
+        read_image(file)
+
+
+@pytest.mark.parametrize(
+    ("name", "stem"), [("a.b.JPG", "a.b"), ("t2.nii.gz", "t2"), ("c.ome.tif", "c"), ("d", "d")]
+)
+def test_stems(name, stem):
+    assert image_stem(Path(name)) == stem
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "utf-32"])
+def test_text_as_windows_saves_it(tmp_path, encoding):
+    (tmp_path / "a").write_bytes("a = 1\r\n# é\r\n".encode(encoding))
+    assert read_text(tmp_path / "a") == "a = 1\n# é\n"
