@@ -54,7 +54,7 @@ def alpha_expansion(
     offsets: Iterable[Sequence[int]] | None = None,
     weights: Sequence[ArrayLike] | Array | None = None,
     initial: ArrayLike | None = None,
-    tolerance: float = 1e-4,
+    tolerance: float = 1e-3,
     max_cycles: int | None = None,
     solver: str = DEFAULT_SOLVER,
     threads: int | None = None,

@@ -50,7 +50,7 @@ class Paint:
 def find_paint(
     rgb: Array, alpha: Array | None, photo: Array | None, brushes: list[Colour]
 ) -> Paint | None:
-    """None if the layer is none of the three kinds. `rgb` and `photo` are 8-bit."""
+    """None if the layer is none of the three kinds. `rgb` is 8-bit, and `photo` of any depth."""
     opaque = np.ones(rgb.shape[:-1], bool) if alpha is None else alpha > alpha.max() / 2
     sample = np.s_[:: max(opaque.size // _SAMPLES, 1) | 1]
     shown, seen = rgb.reshape(-1, 3)[sample], opaque.reshape(-1)[sample]
@@ -59,7 +59,7 @@ def find_paint(
         ground = ground.reshape(-1, 3)[sample] if ground.ndim > 1 else ground
         return float((_distance(shown, ground) <= _CHANGED / 3)[seen].sum() / max(seen.sum(), 1))
 
-    plain = commonest(shown)
+    plain, photo = commonest(shown), None if photo is None else _as_copied(photo, rgb)
     grounds = {"a plain layer": plain} | ({} if photo is None else {"a copy of the image": photo})
     name = max(grounds, key=lambda name: agreement(grounds[name]))
     is_copy = grounds[name] is photo and agreement(grounds[name]) > 0.4
@@ -75,6 +75,29 @@ def find_paint(
             return None
     where = opaque & (_distance(rgb, ground) > _CHANGED)
     return Paint(where, floats(rgb[where]), floats(np.broadcast_to(ground, rgb.shape)[where]), name)
+
+
+def _as_copied(photo: Array, copy: Array) -> Array:
+    """The photo in 8 bits. Each viewer stretches deep data its own way, so fit the copy's."""
+    photo = photo[..., :3] if photo.shape[-1] >= 3 else photo[..., :1]
+    if photo.dtype != np.uint8:
+        photo = np.nan_to_num(floats(photo), posinf=0, neginf=0)
+        step = max(photo[..., 0].size // _SAMPLES, 1) | 1
+        ours, theirs = (a[..., 0].reshape(-1)[::step].astype(float) for a in (photo, copy))
+        low, high = np.quantile(ours, [0.01, 0.99])
+        usable = (low <= ours) & (ours <= high) & (theirs > 0) & (theirs < 255)
+        ours, theirs = ours[usable], theirs[usable]
+        gain = offset = 0.0
+        for _ in range(4):  # each round drops the worst fifth: the paint
+            if len(ours) < 2 or ours.std() == 0:
+                break
+            gain = float(np.cov(ours, theirs, bias=True)[0, 1] / ours.var())
+            offset = float(theirs.mean() - gain * ours.mean())
+            errors = np.abs(gain * ours + offset - theirs)
+            close = errors <= np.quantile(errors, 0.8)
+            ours, theirs = ours[close], theirs[close]
+        photo = np.clip(photo * gain + (offset + 0.5), 0, 255).astype(np.uint8)
+    return np.broadcast_to(photo, copy.shape)
 
 
 def thickly(matches: BoolArray, opacity: FloatArray) -> BoolArray:

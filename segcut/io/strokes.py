@@ -83,7 +83,7 @@ def read_label_strokes(
         return LabelStrokes(seeds, "palette indices (0 unmarked)", colours if is_legible else {})
     if _is_grey(layer) and (layer.pixels.shape[-1] == 1 or layer.pixels.max() <= _LARGEST_LABEL):
         return LabelStrokes(_values(layer), "label values (0 unmarked)")
-    paint = find_paint(_rgb(layer), layer.alpha, None if image is None else _rgb(image), [])
+    paint = find_paint(_rgb(layer), layer.alpha, None if image is None else image.pixels, [])
     if paint is None:
         raise _not_a_layer(layer)
     numbers, colours = np.zeros(len(paint.colours), np.uint8), {}
@@ -194,7 +194,7 @@ def _by_colour(
         raise SegcutError(
             "Object and background have one colour. Give --fg-colour and --bg-colour."
         )
-    paint = find_paint(_rgb(layer), layer.alpha, None if image is None else _rgb(image), brushes)
+    paint = find_paint(_rgb(layer), layer.alpha, None if image is None else image.pixels, brushes)
     if paint is None:
         raise _not_a_layer(layer)
     found = [paint.of_colour(brush) for brush in brushes]

@@ -36,7 +36,6 @@ from segcut.pipeline.segment import checked_smoothness
 MOST_LABELS = 256
 # The cost of an outline for each kind of hint, against that hint's unary costs.
 _SMOOTHNESS = {"seeds": 6.0, "classes": 2.0, "probabilities": 2.0}
-_TOLERANCE = 1e-3
 
 
 @dataclass(frozen=True, eq=False)
@@ -119,7 +118,6 @@ def segment_labels(
             np.moveaxis(costs.reshape(-1, *subject.shape), 0, -1),
             offsets=[offset[flat:] for offset in neighbours.offsets],
             weights=weights.reshape(-1, *subject.shape),
-            tolerance=_TOLERANCE,
             solver=solver,
             threads=threads,
             progress=progress,
