@@ -33,10 +33,10 @@ def random_arcs(seed, n, degree, reach, largest):
 
 
 def comb(n):
-    """Delta starts at 512, and each node then sees 1023 - 600: too little, but for a wave."""
+    """Delta starts at 512, and each node then sees 700 - 400: too little, but for a wave."""
     inner = np.arange(1, n - 1)
     tails, heads = np.r_[0 * inner, inner, inner], np.r_[inner, inner + 1, 0 * inner + n - 1]
-    return n, tails, heads, np.repeat([1023, 300, 300], n - 2)
+    return n, tails, heads, np.repeat([700, 200, 200], n - 2)
 
 
 CASES = {
