@@ -125,7 +125,7 @@ def main() -> None:
     parser.add_argument("photos", type=Path)
     parser.add_argument("--boxes", type=Path)
     parser.add_argument("--distinct", type=int, help="use only the first so many photos")
-    parser.add_argument("--images", type=int, default=300, help="in each timed run, at least")
+    parser.add_argument("--images", type=int, default=180, help="in each timed run, at least")
     parser.add_argument("--memory", type=int, nargs=2, default=(1_000, 10_000), metavar="IMAGES")
     given = parser.parse_args()
     cases = read_cases(given.photos, given.boxes)[: given.distinct]

@@ -5,7 +5,7 @@ import functools
 import posixpath
 import re
 from collections.abc import Callable, Iterator, Sequence
-from pathlib import Path, PurePosixPath
+from pathlib import Path
 
 from segcut._errors import SegcutError
 from segcut.batch import places
@@ -24,8 +24,8 @@ _WILDCARD = re.compile(r"[*?[]")
 
 def split_suffix(name: str) -> tuple[str, str]:
     """Like splitext, but scan.nii.gz has the suffix .nii.gz."""
-    file = PurePosixPath(name)
-    end = len(name) - len(file.name) + len(image_stem(Path(file.name)))
+    file = posixpath.basename(name)
+    end = len(name) - len(file) + len(image_stem(Path(file)))
     return name[:end], name[end:]
 
 

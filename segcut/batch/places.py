@@ -3,6 +3,9 @@
 A place is a string: a URL, or an absolute path with forward slashes.
 """
 
+# pathlib would take most of the time of planning, and its is_file can raise.
+# ruff: noqa: PTH100, PTH112, PTH113, PTH116, PTH118
+
 import contextlib
 import os
 import posixpath
@@ -30,7 +33,7 @@ def place_of(given: str | os.PathLike[str]) -> str:
     text = os.fspath(given)
     if is_url(text):
         return text.rstrip("/")
-    return Path(os.path.abspath(text)).as_posix()  # noqa: PTH100  (links keep their names)
+    return _forward(os.path.abspath(text))
 
 
 def join(folder: str, name: str) -> str:
@@ -39,12 +42,12 @@ def join(folder: str, name: str) -> str:
         return name
     if url := _URL.match(folder):
         return url[1] + posixpath.normpath(posixpath.join(url[2], name))
-    return Path(os.path.normpath(Path(folder, name))).as_posix()
+    return _forward(os.path.normpath(os.path.join(folder, name)))
 
 
 def real(place: str) -> str:
     """One spelling for all the names of a file."""
-    return place if is_url(place) else Path(os.path.realpath(place)).as_posix()
+    return place if is_url(place) else _forward(os.path.realpath(place))
 
 
 def contains(folder: str, place: str) -> bool:
@@ -53,13 +56,13 @@ def contains(folder: str, place: str) -> bool:
 
 def is_folder(place: str) -> bool:
     if not is_url(place):
-        return os.path.isdir(place)  # noqa: PTH112  (never raises)
+        return os.path.isdir(place)
     return bool(_system(place).isdir(place))
 
 
 def is_file(place: str) -> bool:
     if not is_url(place):
-        return os.path.isfile(place)  # noqa: PTH113  (never raises)
+        return os.path.isfile(place)
     with _failing("read", place):
         return bool(_system(place).isfile(place))
 
@@ -70,7 +73,7 @@ def version(place: str) -> str:
         if is_url(place):
             facts = _system(place).info(place)
             return str([facts.get(key) for key in _VERSION_KEYS])
-        status = Path(place).stat()
+        status = os.stat(place)
         return f"{status.st_size} {status.st_mtime_ns}"
 
 
@@ -86,7 +89,7 @@ def listing(folder: str) -> tuple[list[str], list[str]]:
         else:
             with os.scandir(folder) as entries:
                 for entry in entries:
-                    (folders if os.path.isdir(entry) else files).append(entry.name)  # noqa: PTH112
+                    (folders if os.path.isdir(entry) else files).append(entry.name)
     return sorted(folders), sorted(files)
 
 
@@ -177,6 +180,10 @@ def with_places(message: str, copies: Mapping[str, Path]) -> str:
     for place, copy in copies.items():
         message = message.replace(str(copy), place)
     return message
+
+
+def _forward(path: str) -> str:
+    return path.replace(os.sep, "/")
 
 
 @contextlib.contextmanager

@@ -11,8 +11,6 @@ from PIL import Image
 
 from tests.helpers import REPOSITORY, disc, painted
 
-ENVIRONMENT = os.environ | {"PYTHONPATH": str(REPOSITORY)}
-
 
 def save_disc(path, radius=12):
     """Returns the right mask."""
@@ -39,7 +37,7 @@ def report(folder):
 def start(*arguments, module="segcut", **options):
     options = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True} | options
     command = [sys.executable, "-m", module, *map(str, arguments)]
-    return subprocess.Popen(command, env=ENVIRONMENT, **options)
+    return subprocess.Popen(command, env=os.environ | {"PYTHONPATH": str(REPOSITORY)}, **options)
 
 
 def wait_until(condition):

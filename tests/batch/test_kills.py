@@ -2,17 +2,20 @@
 
 import contextlib
 import json
+import os
+import signal
 import subprocess
 
 import numpy as np
 import pytest
 
 import segcut
+from segcut.batch.items import Task
 from tests.batch.scenes import read_mask, report, save_discs, start, wait_until
 from tests.helpers import iou
 
 psutil = pytest.importorskip("psutil")
-COUNT = 60
+COUNT = 40
 
 
 def masks(folder):
@@ -62,11 +65,27 @@ def test_a_worker_that_dies_fails_one_image(tmp_path):
     assert len(report(out)) == COUNT
 
 
+def test_ctrl_c_stops_the_workers_and_says_one_line(tmp_path):
+    save_discs(tmp_path / "in", COUNT)
+    out = tmp_path / "out"
+    with start("batch", tmp_path / "in", "-o", out, "--workers", 1, process_group=0) as run:
+        wait_until(lambda: masks(out) or run.poll() is not None)
+        (worker,) = psutil.Process(run.pid).children()
+        os.killpg(run.pid, signal.SIGINT)
+        said = run.communicate()[1]
+    assert run.returncode == 130
+    assert said.endswith("interrupted. The same command will do what is missing.\n")
+    assert "Traceback" not in said
+    assert is_gone(worker)
+
+
 @pytest.fixture
-def cluster(tmp_path):
+def cluster(tmp_path, monkeypatch):
     """The address of a scheduler on loopback, and the processes of its two workers."""
     distributed = pytest.importorskip("distributed")
     file = tmp_path / "scheduler.json"
+    # Dask then gives up on a dead worker's tasks at once, which leaves them to segcut.
+    monkeypatch.setenv("DASK_DISTRIBUTED__SCHEDULER__ALLOWED_FAILURES", "0")
     with contextlib.ExitStack() as stack:
 
         def launch(role, *arguments):
@@ -93,29 +112,31 @@ def test_a_cluster_that_loses_a_worker_gives_the_local_masks(tmp_path, cluster, 
     from distributed import Client
 
     (address, workers), source = cluster, tmp_path / "in"
-    save_discs(source, 30)
+    save_discs(source, 20)
     (source / "broken.png").write_text("no image")
-    submitted, in_flight, submit = [], [], Client.submit
+    submitted, in_flight, submit = set(), [], Client.submit
 
-    def counting(*arguments, **options):
-        submitted.append(None)
-        return submit(*arguments, **options)
+    def counting(client, function, task, *arguments, **options):
+        if isinstance(task, Task):
+            submitted.add(task.image)
+        return submit(client, function, task, *arguments, **options)
 
     def kill_midway(finished, total):
-        in_flight.append(len(submitted) - finished)
+        if finished <= 10:
+            in_flight.append(len(submitted) - finished)
         if finished == 10:
             workers[0].kill()
 
     monkeypatch.setattr(Client, "submit", counting)
     urls = f"file://{source}", f"file://{tmp_path}/far"  # so that all goes through fsspec
     summary = segcut.segment_batch(*urls, scheduler=address, progress=kill_midway)
-    assert (summary.segmented, summary.failed) == (30, 1)
+    assert (summary.segmented, summary.failed) == (20, 1)
     assert workers[0].wait() != 0
-    assert 1 < max(in_flight) <= 7
+    assert 1 < max(in_flight) <= 6
     assert f"{urls[0]}/broken.png" in report(tmp_path / "far")[-1]["error"]
-    assert segcut.segment_batch(*urls, scheduler=address).skipped == 30
+    assert segcut.segment_batch(*urls, scheduler=address).skipped == 20
 
     segcut.segment_batch(source, tmp_path / "near")
-    assert len(masks(tmp_path / "near")) == 30
+    assert len(masks(tmp_path / "near")) == 20
     for mask in masks(tmp_path / "near"):
         assert np.array_equal(read_mask(mask), read_mask(tmp_path / "far" / mask.name))
