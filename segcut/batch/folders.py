@@ -12,13 +12,14 @@ from segcut.batch import places
 from segcut.batch.items import STATE_FOLDER, Item
 from segcut.io.images import IMAGE_SUFFIXES, image_stem
 
-_OUTPUT_ENDINGS = "_mask", "_labels", "_overlay", "_cutout"
-_COMPANION_ENDINGS = *_OUTPUT_ENDINGS, "_seeds", "_strokes", "_prior"
+_OUTPUT_ENDINGS = "_mask", "_overlay", "_cutout"
+_COMPANION_ENDINGS = *_OUTPUT_ENDINGS, "_labels", "_seeds", "_strokes", "_prior"
 _HINT_ENDINGS = {
     "seeds": ("_seeds", "_strokes", ""),
-    "labels": ("_seeds", "_strokes", ""),
+    "labels": ("_labels", "_seeds", "_strokes", ""),
     "prior": ("_prior", "", "_mask"),
 }
+_VOLUME_SUFFIXES = ".tif", ".tiff", ".npy", ".nii", ".nii.gz", ".dcm"
 _WILDCARD = re.compile(r"[*?[]")
 
 
@@ -33,6 +34,13 @@ def is_image(name: str) -> bool:
     return not name.startswith(".") and name.lower().endswith(IMAGE_SUFFIXES)
 
 
+def mask_suffixes(image: str) -> tuple[str, ...]:
+    """What its mask may end in. For a volume, only reading it can tell."""
+    if image.lower().endswith(IMAGE_SUFFIXES) and not image.lower().endswith(_VOLUME_SUFFIXES):
+        return (".png",)
+    return ".png", ".tif", ".ome.tif", ".npy", ".nii", ".nii.gz"
+
+
 def split_pattern(place: str) -> tuple[str, list[str]]:
     """The folder before the first wildcard, and the parts of the pattern from there on."""
     parts = place.split("/")
@@ -45,7 +53,7 @@ def split_pattern(place: str) -> tuple[str, list[str]]:
 
 
 def walk(
-    root: str, pattern: Sequence[str], is_output: Callable[[str], bool], avoid: Sequence[str]
+    root: str, pattern: Sequence[str], is_no_input: Callable[[str], bool], avoid: Sequence[str]
 ) -> Iterator[Item]:
     """The images under `root` that match, but for segcut's own files and the folders to avoid."""
     real_root, seen = places.real(root), set(map(places.real, avoid))
@@ -73,7 +81,7 @@ def walk(
         for file in _originals(files, among_outputs):
             name = posixpath.join(within, file)
             place = places.join(root, name)
-            if _matches(name.split("/"), pattern) and not is_output(place):
+            if _matches(name.split("/"), pattern) and not is_no_input(place):
                 yield Item(name, place)
         if "**" in pattern or within.count("/") + bool(within) + 1 < len(pattern):
             for name in (posixpath.join(within, inner) for inner in reversed(folders)):

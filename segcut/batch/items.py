@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from typing import Any, Literal
 
 STATE_FOLDER = ".segcut"  # within the output folder
-FILE_HINTS = "seeds", "prior"
+FILE_HINTS = "seeds", "prior", "labels", "colours"
 
 
 @dataclass
@@ -36,7 +36,8 @@ class Outcome:
     seconds: float = 0.0
     area: int = 0
     shape: list[int] = field(default_factory=list)
-    model: str = ""
+    model: str = ""  # none for a map of labels
+    suffix: str = ".png"  # of the mask
     rle: dict[str, Any] | None = None  # "counts" and "bbox"
 
     @property

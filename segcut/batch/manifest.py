@@ -38,6 +38,7 @@ _SPELLINGS = {
     "background": "background bg",
     "seeds": "seeds strokes",
     "prior": "prior",
+    "labels": "labels",
     "model": "model",
     "smoothness": "smoothness",
 }

@@ -10,6 +10,7 @@ import contextlib
 import os
 import posixpath
 import re
+import stat
 import tempfile
 from collections.abc import Iterator, Mapping
 from importlib import import_module
@@ -74,6 +75,8 @@ def version(place: str) -> str:
             facts = _system(place).info(place)
             return str([facts.get(key) for key in _VERSION_KEYS])
         status = os.stat(place)
+        if stat.S_ISDIR(status.st_mode):  # the slices of a DICOM series
+            return str([version(join(place, name)) for name in listing(place)[1]])
         return f"{status.st_size} {status.st_mtime_ns}"
 
 

@@ -11,13 +11,13 @@ from typing import Any
 
 from segcut._errors import SegcutError
 from segcut.batch import places
-from segcut.batch.folders import split_suffix
+from segcut.batch.folders import mask_suffixes, split_suffix
 from segcut.batch.items import FILE_HINTS, STATE_FOLDER, Item, Outcome, Task
 from segcut.batch.ledger import Entry, Ledger
 from segcut.batch.sources import inner_stem
 from segcut.io.models import read_model
 
-CONTENTS = "mask", "overlay", "cutout"
+_CONTENTS = "mask", "overlay", "cutout"
 
 
 @dataclass(frozen=True)
@@ -28,12 +28,16 @@ class Layout:
     contents: tuple[str, ...]
     wants_rle: bool
 
-    def names(self, stem: str, contents: tuple[str, ...] | None = None) -> dict[str, str]:
-        return {content: f"{stem}_{content}.png" for content in contents or self.contents}
+    def names(self, stem: str, mask_suffix: str = ".png") -> dict[str, str]:
+        names = {content: f"{stem}_{content}.png" for content in self.contents}
+        return names | {"mask": f"{stem}_mask{mask_suffix}"}
 
-    def files(self, stem: str, contents: tuple[str, ...] | None = None) -> dict[str, str]:
-        names = self.names(stem, contents)
+    def files(self, stem: str, mask_suffix: str = ".png") -> dict[str, str]:
+        names = self.names(stem, mask_suffix)
         return {content: places.join(self.folder, name) for content, name in names.items()}
+
+    def possible_files(self, stem: str, image: str) -> set[str]:
+        return {file for end in mask_suffixes(image) for file in self.files(stem, end).values()}
 
     def thumbnail(self, stem: str) -> str:
         code = hashlib.sha256(json.dumps(stem).encode()).hexdigest()
@@ -50,17 +54,22 @@ class Planner:
         """Take in a line that an earlier run wrote."""
         self._ledger.remember(record)
         self._ledger.claim(record["stem"], record["key"])
-        for name in self._layout.names(record["stem"], CONTENTS).values():
-            self._ledger.note_file("output", places.join(self._real_folder, name))
+        everything = Layout(self._real_folder, _CONTENTS, wants_rle=False)
+        for file in everything.possible_files(record["stem"], record["image"]):
+            self._ledger.note_file("output", file)
 
-    def is_output(self, place: str) -> bool:
-        return self._ledger.has_file("output", places.real(place))
+    def is_no_input(self, place: str) -> bool:
+        """True of an earlier run's output, and of a hint file that serves all images."""
+        is_hint = place in map(self._options.get, FILE_HINTS)
+        return is_hint or self._ledger.has_file("output", places.real(place))
 
     def plan(self, items: Iterator[Item]) -> None:
         """Give each item a stem, and an outcome unless it is still to do."""
         for item in items:
             self._ledger.add(item)
-            for place in filter(None, [item.place, *map(item.hints.get, FILE_HINTS)]):
+            for place in filter(
+                None, [item.place, *map((self._options | item.hints).get, FILE_HINTS)]
+            ):
                 self._ledger.note_file("input", places.real(place))
         for entry in self._ledger.entries():
             try:
@@ -94,26 +103,27 @@ class Planner:
                     "Arrange such files in the same sub-folders as the images."
                 )
         record, digest = self._ledger.record(entry.key), self._digest(entry.item)
-        stem = next(stem for stem in _stems(entry.item, record) if self._is_free(stem, entry.key))
+        stem = next(stem for stem in _stems(entry.item, record) if self._is_free(stem, entry))
         entry = entry._replace(stem=stem, digest=digest)
-        if (
-            (record.get("digest"), record.get("stem")) == (digest, stem)
-            and set(self._layout.contents) <= set(record["contents"])
-            and (record["outcome"]["rle"] or not self._layout.wants_rle)
-            and all(map(places.is_file, self._layout.files(stem).values()))
-        ):
-            return entry._replace(outcome=Outcome(**record["outcome"]))
-        return entry
+        if (record.get("digest"), record.get("stem")) != (digest, stem):
+            return entry
+        outcome = Outcome(**record["outcome"])
+        is_complete = (
+            set(self._layout.contents) <= set(record["contents"])
+            and (outcome.rle or len(outcome.shape) == 3 or not self._layout.wants_rle)
+            and all(map(places.is_file, self._layout.files(stem, outcome.suffix).values()))
+        )
+        return entry._replace(outcome=outcome) if is_complete else entry
 
-    def _is_free(self, stem: str, key: str) -> bool:
-        targets = [places.real(file) for file in self._layout.files(stem).values()]
+    def _is_free(self, stem: str, entry: Entry) -> bool:
+        targets = list(map(places.real, self._layout.possible_files(stem, entry.item.name)))
         for target in targets:
             if not places.contains(self._real_folder, target):
                 raise SegcutError(
                     f"A link leads from {self._layout.folder} to {target}. Remove the link."
                 )
         is_input = any(self._ledger.has_file("input", target) for target in targets)
-        return not is_input and self._ledger.claim(stem, key)
+        return not is_input and self._ledger.claim(stem, entry.key)
 
     def _digest(self, item: Item) -> str:
         """Covers all that decides the result; the solver and its threads do not."""

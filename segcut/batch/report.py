@@ -21,7 +21,7 @@ def write_report(path: Path, entries: Iterable[Entry], layout: Layout) -> None:
             assert outcome is not None
             made: list[object] = [""] * 5
             if not outcome.error:
-                mask = _name(layout.names(entry.stem)["mask"])
+                mask = _name(layout.names(entry.stem, outcome.suffix)["mask"])
                 height, width = outcome.shape[-2:]
                 made = [outcome.area, width, height, _text(outcome.model), mask]
             said = _name(entry.item.name), outcome.status, _text(outcome.error)

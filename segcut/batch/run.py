@@ -32,9 +32,11 @@ _log = logging.getLogger("segcut.batch")
 _REPORT, _COCO = "report.csv", "masks.coco.json"
 _OPTIONS = {  # of `segment_file`, with their defaults
     **dict.fromkeys(["box", "foreground", "background", "model", "smoothness"]),
-    **dict.fromkeys(["connectivity", "spacing"]),
-    **{"invert": False, "exact": False, "solver": "pseudoflow"},
+    **dict.fromkeys(["connectivity", "spacing", "classes", "frame", "axes", "max_pixels"]),
+    **dict.fromkeys(["foreground_colour", "background_colour", "colours"]),
+    **{"invert": False, "exact": False, "solver": "pseudoflow", "seeds_as": "auto"},
 }
+_FOR_ONE_OBJECT = "box foreground background seeds prior model colours invert cutout coco"
 
 
 @dataclass(frozen=True)
@@ -71,6 +73,7 @@ def segment_batch(
     images: PathLike | None = None,
     seeds: PathLike | None = None,
     prior: PathLike | None = None,
+    labels: PathLike | None = None,
     overlay: bool = False,
     cutout: bool = False,
     coco: bool = False,
@@ -92,8 +95,8 @@ def segment_batch(
         The folder for the masks, the report and the contact sheet.
     images : path or URL, optional
         The folder of the images that a manifest or COCO file names. By default, its own.
-    seeds, prior : path or URL, optional
-        Folders of strokes and of rough masks, named after the images.
+    seeds, prior, labels : path or URL, optional
+        As for `segment_file`: one file for all images, or a folder of files named after them.
     overlay, cutout : bool
         Also write these for each image.
     coco : bool
@@ -106,24 +109,31 @@ def segment_batch(
         Called with the number of images finished, and the number that this run has to do.
     **options
         `box`, `foreground`, `background` (lists of points), `invert`, `model`, `smoothness`,
-        `connectivity`, `spacing`, `exact` and `solver`, as for `segment_file`. They apply to
-        every image whose row does not say otherwise.
+        `connectivity`, `spacing`, `exact`, `solver`, `classes`, `colours`, `seeds_as`,
+        `foreground_colour`, `background_colour`, `frame`, `axes` and `max_pixels`, as for
+        `segment_file`. They apply to every image whose row does not say otherwise.
     """
     start, options = time.perf_counter(), _checked(options)
-    runner = _runner(options, workers, threads, scheduler)
+    hint_files, hint_folders = _hint_places(
+        seeds=seeds, prior=prior, labels=labels, colours=options.get("colours")
+    )
+    options |= hint_files
+    runner = _runner(options | hint_folders, workers, threads, scheduler)
     source, output = places.place_of(source), places.place_of(output)
-    hint_folders = _folders(seeds=seeds, prior=prior)
+    root = None if images is None else places.place_of(images)
+    if root is not None and not places.is_folder(root):
+        raise SegcutError(f"There is no folder {root} to take the images from.")
     state = places.join(output, STATE_FOLDER)
     files = _summary_files(output, state, source)
     pictures = {"mask": True, "overlay": overlay, "cutout": cutout}
     coco = coco or (source.lower().endswith(".json") and places.is_file(source))
+    _check_labels(options | hint_folders | {"cutout": cutout, "coco": coco})
     layout = Layout(output, tuple(content for content in pictures if pictures[content]), coco)
 
     with contextlib.ExitStack() as stack:
         ledger = stack.enter_context(contextlib.closing(Ledger()))
         planner = Planner(ledger, layout, options)
-        root = _folders(images=images).get("images")
-        with open_source(source, root, hint_folders, planner.is_output) as opened:
+        with open_source(source, root, hint_folders, planner.is_no_input) as opened:
             places.make_folder(state)
             stack.enter_context(sole_use(state))
             record = stack.enter_context(contextlib.closing(Record(state)))
@@ -236,12 +246,30 @@ def _shortest(text: str) -> float:
     return int(number) if (number := float(text)).is_integer() else number
 
 
-def _folders(**given: PathLike | None) -> dict[str, str]:
-    folders = {name: places.place_of(path) for name, path in given.items() if path is not None}
-    for name, folder in folders.items():
-        if not places.is_folder(folder):
-            raise SegcutError(f"In a batch, {name} is a folder, and there is no folder {folder}.")
-    return folders
+def _hint_places(**given: PathLike | None) -> tuple[dict[str, str], dict[str, str]]:
+    """The hints that are one file for all images, and those that are folders."""
+    files: dict[str, str] = {}
+    folders: dict[str, str] = {}
+    for kind, path in given.items():
+        if path is None:
+            continue
+        if places.is_file(place := places.place_of(path)):
+            files[kind] = place
+        elif places.is_folder(place) and kind != "colours":
+            folders[kind] = place
+        else:
+            what = "file" if kind == "colours" else "folder or file"
+            raise SegcutError(f"There is no {what} called {place}, for the {kind}.")
+    return files, folders
+
+
+def _check_labels(given: dict[str, Any]) -> None:
+    """Refuse once what `segment_file` would refuse for every image."""
+    if "labels" in given and "classes" in given:
+        raise SegcutError("Give labels or classes, not both.")
+    if "labels" in given or "classes" in given:
+        for name in filter(given.get, _FOR_ONE_OBJECT.split()):
+            raise SegcutError(f"{name} is for one object. Leave it out with labels and classes.")
 
 
 def _summary_files(output: str, state: str, source: str) -> dict[str, str]:

@@ -72,10 +72,11 @@ def _figure(entry: Entry, layout: Layout) -> str:
     assert outcome is not None
     note = outcome.error
     if not outcome.error:
-        names = layout.names(entry.stem)
+        names = layout.names(entry.stem, outcome.suffix)
         target = quote(os.fsencode(names.get("overlay", names["mask"])))
         source = layout.thumbnail(entry.stem)
         picture = f'<a href="{target}"><img loading="lazy" alt="" src="{source}"></a>'
-        note = f"{outcome.area / math.prod(outcome.shape):.1%} object. {entry.warning}"
+        share = f"{outcome.area / math.prod(outcome.shape):.1%} object. " if outcome.model else ""
+        note = share + entry.warning
     caption = f"<figcaption>{escape(entry.item.name)}<small>{escape(note)}</small></figcaption>"
     return f'<figure class="{outcome.status}">{picture}{caption}</figure>'

@@ -23,7 +23,7 @@ def open_source(
     place: str,
     images: str | None,
     hint_folders: Mapping[str, str],
-    is_output: Callable[[str], bool],
+    is_no_input: Callable[[str], bool],
 ) -> Iterator[Source]:
     folder, name = posixpath.split(place)
     is_file = places.is_file(place)
@@ -47,7 +47,7 @@ def open_source(
     root, pattern = (place, ["**"]) if places.is_folder(place) else split_pattern(place)
     if not pattern:
         raise SegcutError(f"There is no folder or file called {place}.")
-    yield Source(walk(root, pattern, is_output, list(hint_folders.values())))
+    yield Source(walk(root, pattern, is_no_input, list(hint_folders.values())))
 
 
 def with_hint_files(items: Iterator[Item], hint_folders: Mapping[str, str]) -> Iterator[Item]:

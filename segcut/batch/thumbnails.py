@@ -2,11 +2,12 @@
 
 import io
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from PIL import Image, ImageOps
 
-from segcut._runtime.arrays import BoolArray
+from segcut._runtime.arrays import Array
 from segcut.io.images import read_image
 from segcut.pipeline import rendering
 from segcut.pipeline.image_input import as_subject
@@ -14,20 +15,27 @@ from segcut.pipeline.image_input import as_subject
 SIDE = 192
 
 
-def thumbnail(file: Path, mask: BoolArray) -> bytes:
-    """The image with the object outlined, as JPEG. Of a volume, the slice with the most of it."""
-    planes = mask.reshape(-1, *mask.shape[-2:])
-    depth = int(planes.sum(axis=(1, 2)).argmax()) if len(planes) > 1 else 0
+def thumbnail(file: Path, found: Array, options: dict[str, Any]) -> bytes:
+    """The image under its mask or labels, as JPEG. Of a volume, the slice that shows the most."""
+    planes = found.reshape(-1, *found.shape[-2:])
+    depth = int(np.count_nonzero(planes, axis=(1, 2)).argmax()) if len(planes) > 1 else 0
     height, width = planes[depth].shape
     scale = min(SIDE / max(height, width), 1)
     size = max(round(width * scale), 1), max(round(height * scale), 1)
-    picture = _draft(file, size) or _from_pixels(file, depth, max(int(0.5 / scale), 1))
-    small = picture.resize(size, Image.Resampling.BOX)
-    marked = Image.fromarray(planes[depth]).resize(size, Image.Resampling.NEAREST)
+    picture = _draft(file, size) or _from_pixels(file, options, depth, max(int(0.5 / scale), 1))
+    small = np.asarray(picture.resize(size, Image.Resampling.BOX))
+    marked = planes[depth][np.ix_(_centres(size[1], height), _centres(size[0], width))]
+    if found.dtype == bool:
+        shown = rendering.overlay(small, marked)
+    else:
+        shown = rendering.label_overlay(small, marked, rendering.label_palette())
     buffer = io.BytesIO()
-    shown = rendering.overlay(np.asarray(small), np.asarray(marked))
     Image.fromarray(shown).save(buffer, "JPEG", quality=80)
     return buffer.getvalue()
+
+
+def _centres(cells: int, length: int) -> Array:
+    return (2 * np.arange(cells) + 1) * length // (2 * cells)
 
 
 def _draft(file: Path, size: tuple[int, int]) -> Image.Image | None:
@@ -40,7 +48,8 @@ def _draft(file: Path, size: tuple[int, int]) -> Image.Image | None:
         return None
 
 
-def _from_pixels(file: Path, depth: int, step: int) -> Image.Image:
-    picture = as_subject(read_image(file), "auto", None).picture
+def _from_pixels(file: Path, options: dict[str, Any], depth: int, step: int) -> Image.Image:
+    reading = {key: options.get(key) for key in ("frame", "axes", "max_pixels")}
+    picture = as_subject(read_image(file, **reading), "auto", None).picture
     every = slice(None, None, step)
     return Image.fromarray(rendering.viewable(picture, (depth, every, every)))

@@ -1,6 +1,7 @@
 """What a worker does: one image at a time, with any fault turned into an outcome."""
 
 import contextlib
+import tempfile
 import threading
 import time
 import warnings
@@ -13,6 +14,7 @@ import numpy as np
 import segcut
 from segcut.batch import places
 from segcut.batch.coco import encode_mask
+from segcut.batch.folders import mask_suffixes, split_suffix
 from segcut.batch.items import FILE_HINTS, Outcome, Task
 from segcut.batch.thumbnails import thumbnail
 
@@ -30,6 +32,8 @@ def prepare(options: dict[str, Any]) -> str:
         with _listening():
             segcut.segment(image, foreground=[(8, 8)], threads=1, **tried)
             segcut.warmup()
+            if options.keys() & {"labels", "classes"}:
+                segcut.segment_labels(image + np.eye(16) / 2, classes=3, threads=1)
     except segcut.SegcutError as error:
         return str(error)
     return ""
@@ -62,14 +66,28 @@ def _segment(task: Task, threads: int, admit: Admission, copies: dict[str, Path]
 
         image, options = local(places.reading, task.image), dict(task.options)
         options |= {k: local(places.reading, options[k]) for k in FILE_HINTS if k in options}
-        options |= {content: local(places.receiving, at) for content, at in task.files.items()}
+        files = dict(task.files)
+        # A volume's mask takes the format that `segment_file` chooses, when it is given a folder.
+        is_staged = len(mask_suffixes(task.image)) > 1
+        if is_staged:
+            del files["mask"]
+            options["mask"] = stack.enter_context(tempfile.TemporaryDirectory(prefix="segcut-"))
+        options |= {content: local(places.receiving, place) for content, place in files.items()}
         stack.enter_context(admit(image))
-        result = segcut.segment_file(image, options.pop("mask"), threads=threads, **options)
-        mask = result.mask
-        places.write_bytes(task.thumbnail, thumbnail(image, mask))
-    rle = encode_mask(mask) if task.wants_rle and mask.ndim == 2 else None
-    area = int(np.count_nonzero(mask))
-    return Outcome(area=area, shape=list(mask.shape), model=result.model, rle=rle)
+        result: Any = segcut.segment_file(image, options.pop("mask"), threads=threads, **options)
+        found = result.labels if hasattr(result, "labels") else result.mask
+        outcome = Outcome(area=int(np.count_nonzero(found)), shape=list(found.shape))
+        if is_staged:
+            written = Path(result.stats["files"]["mask" if found.dtype == bool else "labels"])
+            outcome.suffix = split_suffix(written.name)[1]
+            place = task.files["mask"].removesuffix(".png") + outcome.suffix
+            places.write_bytes(place, written.read_bytes())
+        with _listening():  # the reader has said it all once
+            places.write_bytes(task.thumbnail, thumbnail(image, found, options))
+    if found.dtype == bool:
+        outcome.model = result.model
+        outcome.rle = encode_mask(found) if task.wants_rle and found.ndim == 2 else None
+    return outcome
 
 
 @contextlib.contextmanager
@@ -81,11 +99,12 @@ def _listening() -> Iterator[list[str]]:
     if not isinstance(warnings.showwarning, _Listener):
         warnings.simplefilter("always", segcut.SegcutWarning)
         warnings.showwarning = _Listener(warnings.showwarning)
+    outer = getattr(_heard, "messages", None)
     _heard.messages = messages = list[str]()
     try:
         yield messages
     finally:
-        del _heard.messages
+        _heard.messages = outer
 
 
 class _Listener:
@@ -93,7 +112,7 @@ class _Listener:
         self._show_others = show_others
 
     def __call__(self, message: Warning | str, *details: Any, **more: Any) -> None:
-        if hasattr(_heard, "messages"):
+        if getattr(_heard, "messages", None) is not None:
             _heard.messages.append(str(message))
         else:
             self._show_others(message, *details, **more)

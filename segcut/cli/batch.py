@@ -42,8 +42,22 @@ def batch(
     box: options.Box = None,
     foreground: options.Foreground = None,
     background: options.Background = None,
-    seeds: Annotated[str | None, _folder("Strokes, named after the images.")] = None,
-    prior: Annotated[str | None, _folder("Rough masks, named after the images.")] = None,
+    seeds: Annotated[str | None, _folder("Strokes named after the images, or one file.")] = None,
+    seeds_as: options.SeedsAs = "auto",
+    foreground_colour: options.ForegroundColour = None,
+    background_colour: options.BackgroundColour = None,
+    prior: Annotated[str | None, _folder("Rough masks, likewise.")] = None,
+    labels: Annotated[str | None, _folder("Strokes for several labels, likewise.")] = None,
+    classes: Annotated[
+        int | None, typer.Option(min=2, metavar="K", help="Find K classes of colour in each.")
+    ] = None,
+    colours: Annotated[
+        str | None, typer.Option(metavar="FILE", help="What `segcut run --save-colours` wrote.")
+    ] = None,
+    frame: options.Frame = None,
+    axes: options.Axes = None,
+    spacing: options.Spacing = None,
+    max_pixels: options.MaxPixels = None,
     invert: options.Invert = False,
     overlay: Annotated[
         bool, typer.Option("--overlay", help="Also write each image with the object outlined.")
@@ -86,6 +100,7 @@ def batch(
         "box": options.parse_box(box),
         "foreground": options.parse_points(foreground, "--fg"),
         "background": options.parse_points(background, "--bg"),
+        "spacing": options.parse_spacing(spacing),
     }
     try:
         with _saying_failures(), contextlib.closing(Meter()) as meter:
@@ -94,7 +109,16 @@ def batch(
                 output,
                 images=images,
                 seeds=seeds,
+                seeds_as=seeds_as,
+                foreground_colour=foreground_colour,
+                background_colour=background_colour,
                 prior=prior,
+                labels=labels,
+                classes=classes,
+                colours=colours,
+                frame=frame,
+                axes=axes,
+                max_pixels=max_pixels,
                 overlay=overlay,
                 cutout=cutout,
                 coco=coco,

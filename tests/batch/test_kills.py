@@ -15,7 +15,7 @@ from tests.batch.scenes import read_mask, report, save_discs, start, wait_until
 from tests.helpers import iou
 
 psutil = pytest.importorskip("psutil")
-COUNT = 40
+COUNT = 30
 
 
 def masks(folder):

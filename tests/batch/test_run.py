@@ -7,6 +7,7 @@ from unittest import mock
 
 import numpy as np
 import pytest
+import tifffile
 from PIL import Image
 
 import segcut
@@ -15,7 +16,7 @@ from segcut.batch.gate import Gate
 from segcut.batch.record import sole_use
 from segcut.cli.batch import Meter
 from tests.batch.scenes import read_mask, report, save_disc, save_discs
-from tests.helpers import REPOSITORY, command, iou
+from tests.helpers import REPOSITORY, command, disc, iou
 
 
 def test_a_folder_with_awkward_files(tmp_path):
@@ -89,6 +90,32 @@ def test_only_what_changed_is_redone(tmp_path):
     assert not any(read_mask(mask)[0, 0] for mask in out.glob("*_mask.png"))
 
 
+def test_volumes_keep_their_format(tmp_path):
+    ball = disc((12, 20, 24), (6, 10, 12), 5)
+    np.save(tmp_path / "a.npy", ball * 200.0)
+    tifffile.imwrite(tmp_path / "a.tif", ball * np.uint8(200), photometric="minisblack")
+    flat = save_disc(tmp_path / "b.tif")
+    assert segcut.segment_batch(tmp_path, tmp_path, coco=True).segmented == 3
+    names = [row["mask"] for row in report(tmp_path)]
+    assert names == ["a_mask.npy", "a_tif_mask.tif", "b_mask.png"]
+    assert iou(np.load(tmp_path / names[0]) > 0, ball) > 0.8
+    assert iou(tifffile.imread(tmp_path / names[1]) > 0, ball) > 0.8
+    assert iou(read_mask(tmp_path / names[2]), flat) > 0.95
+    again = segcut.segment_batch(tmp_path, tmp_path, coco=True)
+    assert (again.total, again.skipped) == (3, 3)
+
+
+def test_one_file_of_label_strokes_serves_all_images(tmp_path):
+    truths, strokes = save_discs(tmp_path, 2), np.zeros((48, 64), np.uint8)
+    strokes[22:26, 30:34], strokes[:4] = 7, 3
+    Image.fromarray(strokes).save(tmp_path / "s.png")
+    done = command("batch", tmp_path, "-o", tmp_path / "out", "--labels", tmp_path / "s.png")
+    assert (done.status, len(report(tmp_path / "out"))) == (0, 2)
+    for name, truth in truths.items():
+        with Image.open(tmp_path / f"out/{name}_mask.png") as labels:
+            assert (np.asarray(labels) == np.where(truth, 7, 3)).mean() > 0.99
+
+
 def test_the_example_script_in_place(tmp_path, capsys):
     truth = save_disc(tmp_path / "a.png")
     main = runpy.run_path(REPOSITORY / "scripts/batch_segment.py")["main"]
@@ -110,6 +137,7 @@ def test_the_example_script_in_place(tmp_path, capsys):
         ("in -o out --prior nowhere", 1, "no folder"),
         ("in -o out --model nothing", 1, "no model"),
         ("in -o out --solver nothing", 1, "no solver"),
+        ("in -o out --classes 3 --cutout", 1, "for one object"),
         ("list.json -o out", 1, "not a COCO"),
         ("in -o out --workers 1 --scheduler tcp://127.0.0.1:1", 2, "its own workers"),
     ],
