@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from typing import Any, Literal
 
 STATE_FOLDER = ".segcut"  # within the output folder
+THUMBNAIL_SIDE = 192
 FILE_HINTS = "seeds", "prior", "labels", "colours"
 
 

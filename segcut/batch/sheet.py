@@ -7,21 +7,20 @@ from html import escape
 from urllib.parse import quote
 
 from segcut.batch import places
-from segcut.batch.items import STATE_FOLDER
+from segcut.batch.items import STATE_FOLDER, THUMBNAIL_SIDE
 from segcut.batch.ledger import Entry, Ledger
 from segcut.batch.plan import Layout
-from segcut.batch.thumbnails import SIDE
 
 SHEET = "report.html"
 PER_PAGE = 500
 _ORDER = "failed", "empty", "ok"
 _PAGES = f"{STATE_FOLDER}/pages"
 _STYLE = f"""
-:root {{ color-scheme: light dark; font: 14px system-ui, sans-serif }}
-main {{ display: grid; gap: 12px; grid-template-columns: repeat(auto-fill, {SIDE + 8}px) }}
+:root {{ --side: {THUMBNAIL_SIDE}px; color-scheme: light dark; font: 14px system-ui, sans-serif }}
+main {{ display: grid; gap: 12px; grid-template-columns: repeat(auto-fill, calc(var(--side) + 8px)) }}
 nav {{ margin: 12px 0; line-height: 1.8 }}
 figure {{ margin: 0; padding: 2px; border: 2px solid transparent; overflow-wrap: anywhere }}
-img {{ width: {SIDE}px; height: {SIDE}px; object-fit: contain; background: #8882 }}
+img {{ width: var(--side); height: var(--side); object-fit: contain; background: #8882 }}
 small {{ display: block; opacity: .8 }}
 .failed {{ border-color: #d33; grid-column: 1 / -1; padding: 6px }}
 .empty {{ border-color: #e90 }}

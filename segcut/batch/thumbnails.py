@@ -8,11 +8,10 @@ import numpy as np
 from PIL import Image, ImageOps
 
 from segcut._runtime.arrays import Array
+from segcut.batch.items import THUMBNAIL_SIDE
 from segcut.io.images import read_image
 from segcut.pipeline import rendering
 from segcut.pipeline.image_input import as_subject
-
-SIDE = 192
 
 
 def thumbnail(file: Path, found: Array, options: dict[str, Any]) -> bytes:
@@ -20,7 +19,7 @@ def thumbnail(file: Path, found: Array, options: dict[str, Any]) -> bytes:
     planes = found.reshape(-1, *found.shape[-2:])
     depth = int(np.count_nonzero(planes, axis=(1, 2)).argmax()) if len(planes) > 1 else 0
     height, width = planes[depth].shape
-    scale = min(SIDE / max(height, width), 1)
+    scale = min(THUMBNAIL_SIDE / max(height, width), 1)
     size = max(round(width * scale), 1), max(round(height * scale), 1)
     picture = _draft(file, size) or _from_pixels(file, options, depth, max(int(0.5 / scale), 1))
     small = np.asarray(picture.resize(size, Image.Resampling.BOX))

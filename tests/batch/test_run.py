@@ -2,6 +2,8 @@ import json
 import os
 import re
 import runpy
+import subprocess
+import sys
 import threading
 from unittest import mock
 
@@ -186,6 +188,11 @@ def test_a_huge_image_waits_until_it_is_alone(tmp_path):
         events.append(("small", is_alone))
     huge.join()
     assert events == [("small", False), ("huge", True)]
+
+
+def test_the_coordinator_does_not_import_numba():
+    program = "import sys, segcut.batch.run; sys.exit('numba' in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", program], cwd=REPOSITORY).returncode == 0
 
 
 def test_the_meter_gives_rate_and_time_left(capsys):
