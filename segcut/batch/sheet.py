@@ -17,7 +17,8 @@ _ORDER = "failed", "empty", "ok"
 _PAGES = f"{STATE_FOLDER}/pages"
 _STYLE = f"""
 :root {{ --side: {THUMBNAIL_SIDE}px; color-scheme: light dark; font: 14px system-ui, sans-serif }}
-main {{ display: grid; gap: 12px; grid-template-columns: repeat(auto-fill, calc(var(--side) + 8px)) }}
+main {{ display: grid; gap: 12px;
+  grid-template-columns: repeat(auto-fill, calc(var(--side) + 8px)) }}
 nav {{ margin: 12px 0; line-height: 1.8 }}
 figure {{ margin: 0; padding: 2px; border: 2px solid transparent; overflow-wrap: anywhere }}
 img {{ width: var(--side); height: var(--side); object-fit: contain; background: #8882 }}
