@@ -1,5 +1,58 @@
 """`segcut edit`."""
 
+import threading
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Annotated
 
-def edit() -> None:
-    raise NotImplementedError
+import typer
+
+from segcut import SegcutError
+from segcut.cli import options
+from segcut.cli.console import interruptible, say
+
+
+def edit(
+    image: Annotated[Path, typer.Argument(metavar="IMAGE", help="An image, or a folder of them.")],
+    output: Annotated[
+        Path | None,
+        typer.Option(
+            "-o", "--output", metavar="FOLDER", help="For all files. Default: beside the image."
+        ),
+    ] = None,
+    model: options.Model = None,
+    smoothness: options.Smoothness = None,
+    port: Annotated[
+        int, typer.Option(min=0, max=65535, metavar="N", help="0 takes any free port.")
+    ] = 0,
+    browser: Annotated[bool, typer.Option(help="Open the page, or just print its address.")] = True,
+) -> None:
+    """Paint on an image in the browser, and see the outline follow.
+
+    \b
+    Examples:
+      segcut edit cat.jpg
+      segcut edit photos -o masks      a folder, with next and previous
+    """
+    if not (find_spec("starlette") and find_spec("uvicorn")):
+        raise SegcutError('The editor needs a web server: pip install "segcut[editor]".')
+    import webbrowser
+
+    from segcut.editor.files import entries
+    from segcut.editor.server import Server
+    from segcut.editor.steps import Settings
+    from segcut.editor.workspace import Workspace
+    from segcut.pipeline.choosing import load_model
+    from segcut.pipeline.segment import checked_smoothness
+
+    if model is not None:
+        load_model(model)
+    workspace = Workspace(entries(image, output), Settings(model, checked_smoothness(smoothness)))
+    if len(workspace.entries) == 1:  # in a folder, the page reports a bad image and goes on
+        interruptible(lambda: workspace.document(0))
+    server = Server(workspace, port)
+    print(server.url, flush=True)
+    say("The editor is at this address. Strokes are kept as you draw. Ctrl-C stops it.")
+    if browser:  # in a thread, since some browsers return only when they are closed
+        threading.Thread(target=webbrowser.open, args=[server.url], daemon=True).start()
+    server.run()

@@ -9,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
-from segcut._runtime.arrays import BoolArray, FloatArray, Window, bounding_window
+from segcut._runtime.arrays import BoolArray, FloatArray, Window, bounding_window, floats
 from segcut.energy.evidence import Evidence, Guess, Samples
 from segcut.energy.hints import Hints
 from segcut.energy.model import CueSettings
@@ -108,8 +108,7 @@ class Corrector:
         like_seeds = np.exp(-from_seeds / _ALIKE) * ~own + 1e-6 * seeds
         like_rivals = ((nearer < 0) & ~own) * np.exp(-remoteness)
         alike = Samples(scene, like_seeds, like_rivals).colour_odds()
-        log_odds: FloatArray = PATH_WEIGHT * nearer + COLOUR_WEIGHT * alike + BIAS
-        return log_odds
+        return floats(PATH_WEIGHT * nearer + COLOUR_WEIGHT * alike + BIAS)
 
     def _around(self, cells: BoolArray) -> tuple[Window, BoolArray]:
         """The window of the image around some cells, and which of its pixels are near them."""

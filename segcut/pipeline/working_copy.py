@@ -4,17 +4,19 @@ import math
 
 import numpy as np
 
-from segcut._runtime.arrays import Array, BoolArray, FloatArray, Window
+from segcut._runtime.arrays import Array, BoolArray, FloatArray, Window, floats
 from segcut.energy.hints import Hints
 from segcut.energy.outline import OutlineEnergy
 from segcut.energy.picture import Picture
-from segcut.energy.resample import enlarge, fitted_shape, pick, reduce
+from segcut.energy.resample import blur, enlarge, fitted_shape, pick, reduce
 from segcut.flow.registry import DEFAULT_SOLVER
 from segcut.pipeline.cutter import Cutter
 from segcut.pipeline.image_input import Subject
 from segcut.pipeline.outlining import cut_outline
 
-_PULL, _SMOOTHNESS = 5.0, 1.5  # an outline may move by about a pixel of the copy, to an edge
+# Between the copy's pixels on either side of the outline, the image's own colours may overrule it.
+_MASK_WEIGHT, _COLOUR_WEIGHT, _SMOOTHNESS = 2.0, 3.0, 2.0
+_FAINT = 0.01  # a squared difference of features that says little
 
 
 def working_copy(subject: Subject, pixels: int) -> Subject:
@@ -40,12 +42,32 @@ def enlarged_mask(
     if mask.shape == subject.shape:
         return mask
     picture = subject.picture
-    log_odds = np.where(mask, np.float32(_PULL), np.float32(-_PULL))[None]
+    sides = np.where(mask, np.float32(1), np.float32(-1))[None]
+    sigmas = (1.5 * subject.shape[1] / mask.shape[1],) * 2
 
     def unary(window: Window, features: FloatArray) -> FloatArray:
-        return enlarge(log_odds, picture.shape, window)
+        side = enlarge(sides, picture.shape, window)
+        log_odds, unsure = _MASK_WEIGHT * side, np.abs(side) < 0.999
+        if unsure.any():
+            log_odds[unsure] += _COLOUR_WEIGHT * _likeness(features, side, unsure, sigmas)
+        return log_odds
 
     hints = Hints(foreground=foreground[None], background=background[None])
     energy = OutlineEnergy(picture, hints, unary, _SMOOTHNESS, 8)
     outline = cut_outline(energy, Cutter(DEFAULT_SOLVER, None), exact=False, progress=None)
     return outline.mask.reshape(subject.shape)
+
+
+def _likeness(
+    features: FloatArray, side: FloatArray, unsure: BoolArray, sigmas: tuple[float, ...]
+) -> FloatArray:
+    """For each unsure pixel: 1 if it looks like the object nearby, -1 if like the background."""
+
+    def nearby(share: FloatArray) -> FloatArray:
+        weights = np.maximum(share, 0) ** 4 + np.float32(1e-6)
+        return blur(features * weights, sigmas)[:, unsure] / blur(weights, sigmas)[unsure]
+
+    front, back = nearby(side), nearby(-side)
+    span, off_middle = front - back, features[:, unsure] - (front + back) / 2
+    along = 2 * (off_middle * span).sum(axis=0) / ((span**2).sum(axis=0) + _FAINT)
+    return floats(np.clip(along, -1, 1))

@@ -1,0 +1,71 @@
+"""The images that the editor was given, and the names of what it writes for each."""
+
+import os
+from collections import Counter
+from dataclasses import dataclass
+from pathlib import Path
+
+from segcut._errors import SegcutError
+
+IMAGE_ENDINGS = (
+    *(".png", ".jpg", ".jpeg", ".tif", ".tiff", ".webp", ".bmp", ".gif", ".avif", ".heic"),
+    *(".npy", ".nii", ".nii.gz", ".dcm"),
+)
+_RESULTS = ("_mask", "_cutout", "_overlay", "_seeds", "_labels")
+
+
+@dataclass(frozen=True)
+class Entry:
+    image: Path
+    folder: Path  # for everything that is written
+    stem: str
+
+    def beside(self, ending: str) -> Path:
+        return self.folder / f"{self.stem}{ending}"
+
+    @property
+    def journal(self) -> Path:
+        return self.folder / f"{self.image.name}.segcut.json"
+
+
+def entries(given: Path, output: Path | None) -> list[Entry]:
+    """The file, or the images of the folder by name, less the results of those images."""
+    try:
+        is_folder = given.is_dir()
+        images = sorted(filter(_is_image, given.iterdir())) if is_folder else [given]
+        if not given.exists():
+            raise SegcutError(f"There is no file or folder {given}.")
+    except OSError as error:
+        raise SegcutError(f"Cannot read {given}: {error.strerror}.") from None
+    stems = {name for image in images for name in (_stem(image), _long_stem(image))}
+    results = {stem + ending for stem in stems for ending in _RESULTS}
+    images = [image for image in images if _stem(image) not in results]
+    if not images:
+        raise SegcutError(f"{given} holds no images. Name a folder that does, or one file.")
+
+    folder = output or images[0].parent
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise SegcutError(f"Cannot make the folder {folder}: {error.strerror}.") from None
+    if not os.access(folder, os.W_OK):
+        raise SegcutError(f"{folder} is read-only, so no stroke could be kept. Give -o FOLDER.")
+    counts = Counter(_stem(image).casefold() for image in images)
+    return [
+        Entry(image, folder, (_stem if counts[_stem(image).casefold()] == 1 else _long_stem)(image))
+        for image in images
+    ]
+
+
+def _is_image(path: Path) -> bool:
+    name = path.name.lower()
+    return name.endswith(IMAGE_ENDINGS) and not name.startswith(".") and path.is_file()
+
+
+def _stem(image: Path) -> str:
+    return Path(image.stem).stem if image.suffix.lower() == ".gz" else image.stem
+
+
+def _long_stem(image: Path) -> str:
+    """Keeps the results of cat.jpg and cat.png apart."""
+    return image.name.replace(".", "_")

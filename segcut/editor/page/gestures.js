@@ -1,0 +1,141 @@
+// Mouse, pen and touch on the canvas: one pointer draws or pans, and two fingers pinch.
+
+import { BACKGROUND, ERASER } from "./api.js";
+
+/**
+ * @typedef {import("./api.js").Point} Point
+ * @typedef {import("./stage.js").Draft} Draft
+ * @typedef {number | "box" | "pan"} Tool a number is the label to paint with
+ * @typedef {{tool: Tool, brush: number, z: number}} Hand `brush` is a width on the screen
+ */
+
+const MIDDLE_BUTTON = 1, RIGHT_BUTTON = 2, PEN_ERASER = 5;
+const SMALLEST_BOX = 4; // on the screen; anything less is a click, which removes the box
+
+export class Gestures {
+  /** @type {Map<number, Point>} */
+  #pointers = new Map();
+  /** @type {Draft | null} */
+  #draft = null;
+  /** @type {Point} */
+  #start = [0, 0];
+  #kind = "";
+
+  /**
+   * @param {import("./stage.js").Stage} stage @param {() => Hand} hand
+   * @param {(draft: Draft) => void} onFinished must take the draft off the stage
+   */
+  constructor(stage, hand, onFinished) {
+    this.stage = stage;
+    this.hand = hand;
+    this.onFinished = onFinished;
+    const { canvas } = stage;
+    canvas.onpointerdown = (event) => this.#press(event);
+    canvas.onpointermove = (event) => this.#move(event);
+    canvas.onpointerup = canvas.onpointercancel = (event) => this.#release(event);
+    canvas.oncontextmenu = (event) => event.preventDefault();
+    canvas.addEventListener("wheel", (event) => this.#wheel(event), { passive: false });
+  }
+
+  cancel() {
+    if (this.#draft) this.stage.drafts.delete(this.#draft);
+    this.#draft = null;
+    this.stage.redraw();
+  }
+
+  /** Drop what is being drawn, and ignore the pointer until it is pressed again. */
+  abort() {
+    this.cancel();
+    this.#pointers.clear();
+  }
+
+  /** @param {PointerEvent} event */
+  #press(event) {
+    if (!this.stage.content) return;
+    if (this.#pointers.size > 0 && event.pointerType !== this.#kind) {
+      if (event.pointerType === "touch") return; // the palm beside a pen
+      this.abort();
+    }
+    this.#kind = event.pointerType;
+    this.stage.canvas.setPointerCapture(event.pointerId);
+    this.#pointers.set(event.pointerId, this.#place(event));
+    if (this.#pointers.size > 1) return this.cancel();
+
+    const hand = this.hand();
+    /** @type {Record<number, Tool>} */
+    const byButton = { [MIDDLE_BUTTON]: "pan", [RIGHT_BUTTON]: BACKGROUND, [PEN_ERASER]: ERASER };
+    const tool = byButton[event.button] ?? hand.tool;
+    if (tool === "pan") return;
+    this.#start = this.#inImage(event);
+    const radius = Math.max(hand.brush / 2 / this.stage.scale, 0.5);
+    this.#draft = tool === "box"
+      ? { kind: "box", corners: null }
+      : { kind: "stroke", label: tool, radius, z: hand.z, points: [this.#start] };
+    this.stage.drafts.add(this.#draft);
+    this.stage.redraw();
+  }
+
+  /** @param {PointerEvent} event */
+  #move(event) {
+    const before = this.#pointers.get(event.pointerId), now = this.#place(event);
+    if (!before) return;
+    this.#pointers.set(event.pointerId, now);
+    if (this.#draft) return this.#extend(this.#draft, this.#inImage(event));
+    const other = [...this.#pointers.values()].find((point) => point !== now);
+    const share = other ? 0.5 : 1; // the point between two fingers moves half as far as one
+    this.stage.pan(share * (now[0] - before[0]), share * (now[1] - before[1]));
+    if (other) {
+      const factor = (distance(now, other) + 1) / (distance(before, other) + 1);
+      this.stage.zoom(factor, [(now[0] + other[0]) / 2, (now[1] + other[1]) / 2]);
+    }
+  }
+
+  /** @param {Draft} draft @param {Point} point */
+  #extend(draft, point) {
+    if (draft.kind === "stroke") {
+      const last = draft.points[draft.points.length - 1];
+      if (distance(last, point) * this.stage.scale >= 1) draft.points.push(point);
+    } else {
+      const [x0, x1] = [this.#start[0], point[0]].sort((a, b) => a - b);
+      const [y0, y1] = [this.#start[1], point[1]].sort((a, b) => a - b);
+      const isClick = Math.min(x1 - x0, y1 - y0) * this.stage.scale < SMALLEST_BOX;
+      draft.corners = isClick ? null : [x0, y0, x1, y1].map(Math.round);
+    }
+    this.stage.redraw();
+  }
+
+  /** @param {PointerEvent} event */
+  #release(event) {
+    const draft = this.#draft;
+    if (!this.#pointers.delete(event.pointerId) || !draft) return;
+    if (event.type === "pointercancel") return this.cancel();
+    this.#draft = null;
+    this.onFinished(draft);
+  }
+
+  /** @param {WheelEvent} event */
+  #wheel(event) {
+    event.preventDefault();
+    const pixels = event.deltaY * (event.deltaMode === WheelEvent.DOM_DELTA_PIXEL ? 1 : 30);
+    const speed = event.ctrlKey ? 0.01 : 0.002; // a touchpad's pinch comes as Ctrl and small steps
+    this.stage.zoom(Math.exp(-Math.max(Math.min(pixels * speed, 0.4), -0.4)), this.#place(event));
+  }
+
+  /** @param {MouseEvent} event @returns {Point} */
+  #place(event) {
+    const { left, top } = this.stage.canvas.getBoundingClientRect();
+    return [event.clientX - left, event.clientY - top];
+  }
+
+  /** No further from the image than its own size. @param {MouseEvent} event @returns {Point} */
+  #inImage(event) {
+    const [x, y] = this.stage.toImage(this.#place(event));
+    const { width = 0, height = 0 } = this.stage.content?.state ?? {};
+    /** @param {number} value @param {number} size */
+    const near = (value, size) => Math.round(10 * Math.min(Math.max(value, -size), 2 * size)) / 10;
+    return [near(x, width), near(y, height)];
+  }
+}
+
+/** @param {Point} a @param {Point} b */
+const distance = (a, b) => Math.hypot(a[0] - b[0], a[1] - b[1]);

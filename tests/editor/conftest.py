@@ -1,0 +1,52 @@
+import contextlib
+import shutil
+import threading
+
+import pytest
+from PIL import Image
+
+from segcut.editor.files import entries
+from segcut.editor.server import Server
+from segcut.editor.steps import Settings
+from segcut.editor.workspace import Workspace
+from tests.editor.scene import PICTURE
+
+# Playwright adds --no-sandbox itself.
+FLAGS = (
+    *("--disable-gpu", "--disable-quic", "--no-first-run", "--disable-sync"),
+    *("--disable-background-networking", "--disable-component-update"),
+)
+
+
+@pytest.fixture
+def image(tmp_path):
+    Image.fromarray(PICTURE).save(tmp_path / "discs.png")
+    return tmp_path / "discs.png"
+
+
+@pytest.fixture
+def serve():
+    """Starts an editor on a file or folder, and returns its address."""
+    with contextlib.ExitStack() as stack:
+
+        def start(path):
+            server = Server(Workspace(entries(path, None), Settings()))
+            thread = threading.Thread(target=server.run, daemon=True)
+            thread.start()
+            stack.callback(thread.join)
+            stack.callback(server.stop)
+            return server.url
+
+        yield start
+
+
+@pytest.fixture(scope="module")
+def browser():
+    playwright = pytest.importorskip("playwright.sync_api")
+    found = filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome")))
+    if (path := next(found, None)) is None:
+        pytest.skip("there is no chromium on PATH")
+    with playwright.sync_playwright() as driver:
+        browser = driver.chromium.launch(executable_path=path, args=FLAGS)
+        yield browser
+        browser.close()

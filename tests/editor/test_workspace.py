@@ -1,0 +1,96 @@
+"""Steps, journals and saved files, without a server."""
+
+import shlex
+
+import numpy as np
+import pytest
+from PIL import Image
+
+from segcut import SegcutError
+from segcut.editor import document
+from segcut.editor.files import entries
+from segcut.editor.steps import Settings, Stroke
+from segcut.editor.workspace import Workspace
+from tests.editor.scene import LEFT, PICTURE, RIGHT, read, stroke
+from tests.helpers import command, disc, iou, painted
+
+BOX, SAVE = {"kind": "box", "corners": [15, 20, 185, 100]}, {"kind": "save"}
+
+
+def worked_on(image, *actions):
+    workspace = Workspace(entries(image, None), Settings())
+    states = [workspace.act(0, action) for action in actions]
+    return workspace.document(0), states
+
+
+def test_reopening_gives_the_same_labels_after_any_detour(image):
+    erase, undo = stroke(0, (145, 60), radius=3), {"kind": "undo"}
+    first, _ = worked_on(
+        image,
+        *(stroke(2, (135, 60), (155, 60)), BOX, stroke(1, (100, 60)), undo, erase),
+        *({"kind": "clear"}, undo, stroke(1, (100, 30), (100, 50))),
+    )
+    second, _ = worked_on(image)
+    assert len(second.history.done) == 4
+    assert np.array_equal(first.outcome.labels, second.outcome.labels)
+    assert second.outcome.seeds[60, [136, 145]].tolist() == [2, 0]
+
+
+def test_the_command_shown_segments_from_the_saved_hints(image):
+    _, states = worked_on(image, BOX, stroke(1, (55, 60)), stroke(2, (130, 60), (160, 60)), SAVE)
+    words, again = shlex.split(states[-1]["saved"]["command"]), image.with_name("again.png")
+    assert command(*words[1:], "-o", again).status == 0
+    assert iou(read(again) > 0, read(image.with_name("discs_mask.png")) > 0) > 0.95
+
+
+def test_a_large_image_is_saved_with_its_own_edges(image, monkeypatch):
+    monkeypatch.setattr(document, "WORKING_PIXELS", 24_000)
+    left, right = (disc((480, 800), (240, x), 120) for x in (220, 580))
+    Image.fromarray(painted(left | right)).save(image)
+    box = {"kind": "box", "corners": [60, 80, 740, 400]}
+    _, states = worked_on(image, box, stroke(2, (580, 240)), stroke(1, (9, 9), radius=0.5), SAVE)
+    assert (states[-1]["width"], states[-1]["gridWidth"]) == (800, 200)
+    mask = read(image.with_name("discs_mask.png")) > 0
+    assert mask[9, 9]
+    assert np.count_nonzero(mask != left) < 60  # enlarging alone gets hundreds wrong
+
+
+def test_a_step_that_cannot_be_stored_is_not_taken(image):
+    workspace = Workspace(entries(image, None), Settings())
+    workspace.act(0, BOX)
+    journal = workspace.entries[0].journal
+    journal.unlink()
+    journal.mkdir()
+    with pytest.raises(SegcutError, match="Cannot write"):
+        workspace.act(0, stroke(2, (145, 60)))
+    journal.rmdir()
+    assert workspace.act(0, stroke(1, (55, 60)))["done"] == 2
+    assert iou(workspace.document(0).outcome.labels == 1, LEFT | RIGHT) > 0.98
+
+
+def test_a_journal_for_another_size_is_refused(image):
+    worked_on(image, BOX)
+    Image.fromarray(PICTURE[:100]).save(image)
+    with pytest.raises(SegcutError, match="another size"):
+        worked_on(image)
+
+
+def test_a_folder_leaves_out_results_and_keeps_namesakes_apart(tmp_path):
+    for name in "a.png", "a.JPG", "a_png_mask.png", "b.png", "b_mask.png", "face_mask.png", "c.txt":
+        (tmp_path / name).touch()
+    stems = [entry.stem for entry in entries(tmp_path, None)]
+    assert stems == ["a_JPG", "a_png", "b", "face_mask"]
+
+
+@pytest.mark.parametrize(
+    ("points", "radius", "expected"),
+    [
+        ([(3.9, 2.1)], 0.5, [23]),
+        ([(-0.5, 0.5), (2.5, 0.5)], 0.5, [0, 1, 2]),
+        ([(-30, 4)], 3, []),
+        ([(40, 40), (50, 50)], 3, []),
+        ([(5, 5)], 50, list(range(100))),
+    ],
+)
+def test_the_pixels_of_a_stroke(points, radius, expected):
+    assert Stroke(1, radius, 0, tuple(points)).pixels((10, 10), (10, 10)).tolist() == expected
