@@ -11,6 +11,7 @@ from segcut.editor.files import Entry
 from segcut.editor.journal import History, read_journal, write_journal
 from segcut.editor.replay import Plan, Replayer
 from segcut.editor.steps import Settings
+from segcut.io.images import read_image
 from segcut.pipeline.image_input import as_subject
 from segcut.pipeline.rendering import viewable
 from segcut.pipeline.working_copy import working_copy
@@ -22,7 +23,8 @@ LONGEST_SHOWN = 4096  # pixels; browsers on small devices draw nothing larger
 class Document:
     def __init__(self, entry: Entry, defaults: Settings) -> None:
         self.entry, self._defaults = entry, defaults
-        self.subject = as_subject(entry.image, "auto", None)
+        self.data = read_image(entry.image)
+        self.subject = as_subject(self.data, "auto", None)
         self.history = read_journal(entry.journal, self.subject.shape)
         self._replayer = Replayer(working_copy(self.subject, WORKING_PIXELS), self.subject.shape)
         self.plan = Plan.of((defaults, *self.history.done))

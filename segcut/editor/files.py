@@ -6,12 +6,9 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from segcut._errors import SegcutError
+from segcut.io.images import IMAGE_SUFFIXES, image_stem
 
-IMAGE_ENDINGS = (
-    *(".png", ".jpg", ".jpeg", ".tif", ".tiff", ".webp", ".bmp", ".gif", ".avif", ".heic"),
-    *(".npy", ".nii", ".nii.gz", ".dcm"),
-)
-_RESULTS = ("_mask", "_cutout", "_overlay", "_seeds", "_labels")
+_RESULTS = ("_mask", "_cutout", "_overlay", "_labels", "_seeds", "_strokes", "_prior")
 
 
 @dataclass(frozen=True)
@@ -37,9 +34,11 @@ def entries(given: Path, output: Path | None) -> list[Entry]:
             raise SegcutError(f"There is no file or folder {given}.")
     except OSError as error:
         raise SegcutError(f"Cannot read {given}: {error.strerror}.") from None
-    stems = {name for image in images for name in (_stem(image), _long_stem(image))}
+    if is_folder and images and all(image.suffix.lower() == ".dcm" for image in images):
+        images = [given.resolve()]  # the slices of one volume
+    stems = {name for image in images for name in (image_stem(image), _long_stem(image))}
     results = {stem + ending for stem in stems for ending in _RESULTS}
-    images = [image for image in images if _stem(image) not in results]
+    images = [image for image in images if image_stem(image) not in results]
     if not images:
         raise SegcutError(f"{given} holds no images. Name a folder that does, or one file.")
 
@@ -50,20 +49,16 @@ def entries(given: Path, output: Path | None) -> list[Entry]:
         raise SegcutError(f"Cannot make the folder {folder}: {error.strerror}.") from None
     if not os.access(folder, os.W_OK):
         raise SegcutError(f"{folder} is read-only, so no stroke could be kept. Give -o FOLDER.")
-    counts = Counter(_stem(image).casefold() for image in images)
+    counts = Counter(image_stem(image).casefold() for image in images)
     return [
-        Entry(image, folder, (_stem if counts[_stem(image).casefold()] == 1 else _long_stem)(image))
-        for image in images
+        Entry(image, folder, stem if counts[stem.casefold()] == 1 else _long_stem(image))
+        for image, stem in zip(images, map(image_stem, images), strict=True)
     ]
 
 
 def _is_image(path: Path) -> bool:
     name = path.name.lower()
-    return name.endswith(IMAGE_ENDINGS) and not name.startswith(".") and path.is_file()
-
-
-def _stem(image: Path) -> str:
-    return Path(image.stem).stem if image.suffix.lower() == ".gz" else image.stem
+    return name.endswith(IMAGE_SUFFIXES) and not name.startswith(".") and path.is_file()
 
 
 def _long_stem(image: Path) -> str:

@@ -1,18 +1,20 @@
 """Writes a document's mask, cutout and hints at the image's full resolution."""
 
-import io
+import json
 import math
 import shlex
 from pathlib import Path
+from typing import Any
 
 import numpy as np
-from PIL import Image, ImageColor
+from PIL import ImageColor
 
 from segcut._runtime.arrays import Array
 from segcut.editor.document import Document
+from segcut.editor.files import Entry
 from segcut.editor.replay import with_background
-from segcut.editor.steps import BACKGROUND
-from segcut.io.encoding import encode
+from segcut.editor.steps import BACKGROUND, OBJECT
+from segcut.io.encoding import Content, encode, mask_suffix
 from segcut.io.output import check_outputs, write_whole
 from segcut.pipeline import rendering
 from segcut.pipeline.working_copy import enlarged_mask, resized_labels
@@ -22,57 +24,68 @@ COLOURS = (
     *("#000000", "#22dd55", "#ff3b3b", "#3d9bff", "#ffb020"),
     *("#c77dff", "#19e0d0", "#ff7ac8", "#d4f542", "#b5835a"),
 )
+_PALETTE = np.array([ImageColor.getrgb(colour) for colour in COLOURS], np.uint8)
 
 
 def save(document: Document) -> tuple[list[Path], str]:
     """The files written, and the command that segments from the saved hints."""
     entry, subject, plan = document.entry, document.subject, document.plan
-    shape, labels = subject.shape, document.outcome.labels
+    shape, labels, suffix = subject.shape, document.outcome.labels, mask_suffix(document.data)
     seeds = plan.seeds(shape, lambda stroke: stroke.pixels(shape, shape))
-    marked_object = (seeds > 0) & (seeds != BACKGROUND)
-    mask = enlarged_mask(labels != BACKGROUND, subject, marked_object, seeds == BACKGROUND)
-    box, is_flat = plan.corners(shape, shape), len(shape) == 2
-    suffix = ".png" if is_flat else ".npy"
-    mask_path, seeds_path = entry.beside(f"_mask{suffix}"), entry.beside(f"_seeds{suffix}")
+    seeds_path, files = entry.beside(f"_seeds{suffix}"), {}
 
-    files, options = {}, []
+    def add(path: Path, pixels: Array, content: Content) -> None:
+        palette = _PALETTE if content == "labels" else None
+        files[path] = encode(
+            pixels, path, content, geometry=document.data.geometry, palette=palette
+        )
+
     if document.outcome.model is None:
         labels = np.where(seeds > 0, seeds, resized_labels(labels, shape))
-        mask = labels != BACKGROUND  # so that the two files agree
-        files[entry.beside(f"_labels{suffix}")] = _encode_labels(labels)
-        seeds = with_background(seeds, box)
-        options += ["--labels", str(seeds_path)]
+        add(entry.beside(f"_labels{suffix}"), labels, "labels")
+        mask, seeds = labels != BACKGROUND, with_background(seeds, plan.corners(shape, shape))
+        hints: dict[str, Any] = {"labels": seeds_path}
     else:
-        options += ["--seeds", str(seeds_path)] if seeds.any() else []
-        options += [] if box is None else [f"--box={_whole_box(box)}"]
-        options += [] if plan.settings.model is None else ["--model", plan.settings.model]
-    if plan.settings.smoothness != 1:
-        options += ["--smoothness", f"{plan.settings.smoothness:g}"]
+        mask = enlarged_mask(labels == OBJECT, subject, seeds == OBJECT, seeds == BACKGROUND)
+        hints = {
+            "seeds": seeds_path if seeds.any() else None,
+            "box": _whole_box(plan.corners(shape, shape)),
+            "model": plan.settings.model,
+        }
+    hints["smoothness"] = None if plan.settings.smoothness == 1 else plan.settings.smoothness
+    hints = {name: value for name, value in hints.items() if value is not None}
 
-    files = {mask_path: encode(mask * np.uint8(255), mask_path, "mask")} | files
-    if is_flat:
-        path = entry.beside("_cutout.png")
-        pixels = rendering.cutout(rendering.viewable(subject.picture), mask)
-        files[path] = encode(pixels, path, "cutout")
+    add(entry.beside(f"_mask{suffix}"), mask * np.uint8(255), "mask")
+    if len(shape) == 2:
+        cutout = rendering.cutout(rendering.viewable(subject.picture), mask)
+        add(entry.beside("_cutout.png"), cutout, "cutout")
     if seeds.any():
-        files[seeds_path] = _encode_labels(seeds)
+        add(seeds_path, seeds, "labels")
+    if "labels" not in hints:  # which a batch does not take
+        files[entry.beside("_hints.jsonl")] = _manifest_row(entry, hints)
     check_outputs(files, [entry.image])
     write_whole(files)
-    return list(files), shlex.join(["segcut", "run", str(entry.image), *options])
+    return list(files), _command(entry, hints)
 
 
-def _whole_box(box: list[float]) -> str:
+def _whole_box(box: list[float] | None) -> list[int] | None:
+    if box is None:
+        return None
     half = len(box) // 2
-    return ",".join(map(str, [*map(math.floor, box[:half]), *map(math.ceil, box[half:])]))
+    return [*(max(math.floor(start), 0) for start in box[:half]), *map(math.ceil, box[half:])]
 
 
-def _encode_labels(labels: Array) -> bytes:
-    """A PNG whose palette indices are the labels, or for a volume a NumPy file."""
-    buffer = io.BytesIO()
-    if labels.ndim == 3:
-        np.save(buffer, labels)
-    else:
-        image = Image.fromarray(labels)
-        image.putpalette([value for colour in COLOURS for value in ImageColor.getrgb(colour)])
-        image.save(buffer, "PNG", compress_level=3)
-    return buffer.getvalue()
+def _manifest_row(entry: Entry, hints: dict[str, Any]) -> bytes:
+    """Files beside the manifest go by their names, so that the folder can be moved."""
+
+    def place(path: Path) -> str:
+        return path.name if path.parent == entry.folder else str(path.absolute())
+
+    return (json.dumps({"image": entry.image, **hints}, default=place) + "\n").encode()
+
+
+def _command(entry: Entry, hints: dict[str, Any]) -> str:
+    words = ["segcut", "run", str(entry.image)]
+    for name, value in hints.items():
+        words += [f"--{name}", ",".join(map(str, value)) if name == "box" else str(value)]
+    return shlex.join(words)

@@ -62,7 +62,9 @@ class Corrector:
         seeds = scene.marked(wrong)
         if not seeds.any():  # far outside the box, where only the marked pixels count
             return corrected, 0.0
-        evidence = Evidence(scene, hints)
+        evidence = Evidence(
+            scene, replace(hints, prior=None)
+        )  # which is wrong here, as the mask is
         own = (scene.reduced(mask) > 0.5) == is_object
         moved = self._wrong_region(evidence, own, seeds, is_object)
         found = (own | moved) == is_object

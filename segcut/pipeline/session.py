@@ -1,5 +1,6 @@
 """`Session`: a segmentation that is corrected stroke by stroke."""
 
+import os
 import time
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -11,10 +12,11 @@ from numpy.typing import ArrayLike
 from segcut._errors import SegcutError
 from segcut._runtime.arrays import Array, BoolArray
 from segcut.energy.hints import Hints
-from segcut.energy.model import ThresholdSettings
+from segcut.energy.model import CueSettings
 from segcut.energy.regions import Regions
 from segcut.flow.registry import DEFAULT_SOLVER
 from segcut.pipeline.choosing import ModelName, choose_model, load_model
+from segcut.pipeline.colours import Colours, ColourSamples
 from segcut.pipeline.correcting import Corrector
 from segcut.pipeline.cutter import Cutter
 from segcut.pipeline.hint_input import Box, Marks, as_hints
@@ -39,7 +41,8 @@ class Session:
     """A segmentation to correct stroke by stroke. The arguments are those of `segment`.
 
     It starts with the result of `segment`. A later mark changes only the wrong region that it
-    lands in, so the result depends on the order of the marks. Use it from one thread at a time.
+    lands in, so the result depends on the order of the marks. `progress` is not taken.
+    Use a session from one thread at a time.
 
     Examples
     --------
@@ -72,6 +75,7 @@ class Session:
         channel_axis: ChannelAxis = "auto",
         unary: ArrayLike | None = None,
         pairwise: ArrayLike | None = None,
+        colours: Colours | str | os.PathLike[str] | None = None,
         exact: bool = False,
         solver: str = DEFAULT_SOLVER,
         threads: int | None = None,
@@ -79,14 +83,18 @@ class Session:
         cutter = Cutter(solver, threads)
         self._subject = subject = as_subject(image, channel_axis, spacing)
         hints = as_hints(subject, box, foreground, background, prior, unary, pairwise)
-        self._model_is_named = model is not None
+        if colours is not None and (model is not None or prior is not None):
+            raise SegcutError("colours take the place of the model and the prior. Leave those out.")
+        self._model_is_named = model is not None or colours is not None
+        chosen = choose_model(subject.picture, hints) if model is None else load_model(model)
         job = Job(
             subject,
-            choose_model(subject.picture, hints) if model is None else load_model(model),
+            chosen if colours is None else replace(chosen, name="colours"),
             checked_smoothness(smoothness),
             checked_connectivity(connectivity, subject),
             exact,
             cutter,
+            colours,
         )
         self._history = [_from_scratch(job, hints)]
 
@@ -94,9 +102,10 @@ class Session:
     def result(self) -> Segmentation:
         """The current result. Its mask is the caller's own copy."""
         state = self._history[-1]
-        mask = self._unpacked(state.mask).reshape(self._subject.shape)
-        model = state.corrector.job.model.name
-        return Segmentation(mask, state.energy, model, state.exact, dict(state.stats))
+        mask, model = self._unpacked(state.mask), state.corrector.job.model.name
+        samples = ColourSamples.of(self._subject.picture, mask)
+        shaped = mask.reshape(self._subject.shape)
+        return Segmentation(shaped, state.energy, model, state.exact, dict(state.stats), samples)
 
     def add(
         self,
@@ -144,9 +153,8 @@ class Session:
         naming = new.foreground if state.foreground is None else None
         if naming is not None and not before.any():
             return None
-        is_guess = corrector.hints.kind == "auto" and not isinstance(
-            corrector.job.model.settings, ThresholdSettings
-        )
+        seeks_one = isinstance(corrector.job.model.settings, CueSettings)
+        is_guess = seeks_one and corrector.hints.kind == "auto" and corrector.job.colours is None
         if is_guess and naming is not None and new.background is not None:
             return None
         corrector.job.cutter.counters.clear()

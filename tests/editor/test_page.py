@@ -152,7 +152,7 @@ def test_settings_are_steps_that_can_be_undone(editor, serve, image):
     editor.settle()
     editor.page.fill("#smoothness", "3")
     editor.press("Control+s")
-    assert editor.text("command").endswith("--model document --smoothness 3")
+    assert editor.text("command").endswith("--model document --smoothness 3.0")
     editor.press("Control+z")
     assert editor.text("smoothness-value") == "1.0"
     assert editor.page.input_value("#model") == "document"

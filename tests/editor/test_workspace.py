@@ -36,11 +36,21 @@ def test_reopening_gives_the_same_labels_after_any_detour(image):
     assert second.outcome.seeds[60, [136, 145]].tolist() == [2, 0]
 
 
-def test_the_command_shown_segments_from_the_saved_hints(image):
-    _, states = worked_on(image, BOX, stroke(1, (55, 60)), stroke(2, (130, 60), (160, 60)), SAVE)
+@pytest.mark.parametrize(("label", "result"), [(2, "discs_mask.png"), (3, "discs_labels.png")])
+def test_the_command_shown_segments_from_the_saved_hints(image, label, result):
+    other = stroke(label, (130, 60), (160, 60))
+    _, states = worked_on(image, BOX, stroke(1, (55, 60)), other, SAVE)
     words, again = shlex.split(states[-1]["saved"]["command"]), image.with_name("again.png")
     assert command(*words[1:], "-o", again).status == 0
-    assert iou(read(again) > 0, read(image.with_name("discs_mask.png")) > 0) > 0.95
+    assert np.mean(read(again) == read(image.with_name(result))) > 0.99
+
+
+def test_a_batch_takes_the_saved_hints(image):
+    worked_on(image, {"kind": "box", "corners": [-5, 20, 100, 100]}, stroke(1, (55, 60)), SAVE)
+    manifest, folder = image.with_name("discs_hints.jsonl"), image.with_name("again")
+    status, _, err = command("batch", manifest, "-o", folder, "--workers", 1)
+    assert (status, "warning" in err) == (0, False)
+    assert iou(read(folder / "discs_mask.png") > 0, LEFT) > 0.98
 
 
 def test_a_large_image_is_saved_with_its_own_edges(image, monkeypatch):

@@ -136,3 +136,15 @@ def test_the_callers_arrays_may_change_afterwards():
     session = segcut.Session(TWINS, box=AROUND_BOTH, foreground=seeds)
     seeds[:] = False
     assert session.add(background=[(50, 50)]).mask[60, 55]
+
+
+def test_a_correction_overrules_the_prior():
+    session = segcut.Session(TWINS, prior=LEFT | RIGHT)
+    assert iou(session.add(background=[(145, 60)]).mask, LEFT) > 0.98
+
+
+def test_the_colours_of_a_corrected_result_open_another_session():
+    corrected = segcut.Session(TWINS, box=AROUND_BOTH).add(foreground=[(55, 60)])
+    result = segcut.Session(painted(RIGHT), colours=corrected.colours).result
+    assert result.model == "colours"
+    assert iou(result.mask, RIGHT) > 0.98
