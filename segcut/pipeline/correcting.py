@@ -44,7 +44,8 @@ class Corrector:
         settings = job.model.settings
         settings = settings if isinstance(settings, CueSettings) else built_in("photo").settings
         assert isinstance(settings, CueSettings)
-        self._settings = settings
+        # Colours from afar would bring back a look-alike that has just been marked as wrong.
+        self._settings = replace(settings, outline={**settings.outline, "clean_colour": 0})
         costs = whole_costs(scene.edge_costs * (SMOOTHNESS * job.smoothness))
         pull = np.zeros(scene.shape, np.int32)
         self._flow: IncrementalCut = job.cutter.warm(Terms(pull, scene.neighbours.offsets, costs))

@@ -148,3 +148,15 @@ def test_the_colours_of_a_corrected_result_open_another_session():
     result = segcut.Session(painted(RIGHT), colours=corrected.colours).result
     assert result.model == "colours"
     assert iou(result.mask, RIGHT) > 0.98
+
+
+@pytest.mark.parametrize("radius", [4, 7, 12])
+def test_a_click_removes_and_restores_one_of_many_small_objects(radius):
+    centres = [(y, x) for y in range(30, 480, 60) for x in range(50, 640, 60)]
+    cells = np.any([disc((480, 640), centre, radius) for centre in centres], axis=0)
+    session = segcut.Session(painted(cells)[..., 0], model="microscopy")
+    before, clicked = session.result.mask, disc((480, 640), (210, 290), radius + 3)
+    assert np.array_equal(session.add(background=[(290, 210)]).mask, before & ~clicked)
+    restored = session.add(foreground=[(290, 210)]).mask
+    assert np.array_equal(restored & ~clicked, before & ~clicked)
+    assert iou(restored & clicked, cells & clicked) > 0.85
