@@ -62,7 +62,8 @@ def write_whole(contents: Mapping[Path, bytes]) -> None:
         for path, partial in partials.items():
             partial.replace(targets[path])
     except OSError as error:
-        raise SegcutError(f"Cannot write {path}: {error.strerror}.") from None
+        name = "to standard output" if path == STANDARD_OUTPUT else path
+        raise SegcutError(f"Cannot write {name}: {error.strerror}.") from None
     finally:
         _discard(partials.values())
 

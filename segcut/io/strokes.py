@@ -81,7 +81,8 @@ def read_label_strokes(
         colours = {index: rgb for index, rgb in zip(used.tolist(), shown, strict=True) if index}
         is_legible = len(set(colours.values())) == len(colours) and not _is_grey(layer)
         return LabelStrokes(seeds, "palette indices (0 unmarked)", colours if is_legible else {})
-    if _is_grey(layer) and (layer.pixels.shape[-1] == 1 or layer.pixels.max() <= _LARGEST_LABEL):
+    is_one_channel = (layer.pixels == layer.pixels[..., :1]).all()
+    if is_one_channel and (layer.pixels.shape[-1] == 1 or np.median(layer.pixels) < _BLACK):
         return LabelStrokes(_values(layer), "label values (0 unmarked)")
     paint = find_paint(_rgb(layer), layer.alpha, None if image is None else image.pixels, [])
     if paint is None:

@@ -133,6 +133,8 @@ def test_ignored_paint_is_pointed_out(read):
 
 def test_label_values_are_kept(read):
     assert_array_equal(read(LABELS * 100, reader=read_label_strokes).seeds, LABELS * 100)
+    as_rgb = np.dstack([LABELS * 100] * 3)
+    assert_array_equal(read(as_rgb, reader=read_label_strokes).seeds, LABELS * 100)
     found = read(indexed(BLACK, BLUE, WHITE), reader=read_label_strokes)
     assert_array_equal(found.seeds, LABELS)
     assert found.colours == {1: BLUE, 2: WHITE}

@@ -135,6 +135,11 @@ def test_equal_pages_are_z(file, metadata):
     assert pixel_count(file) == STACK.size
 
 
+def test_a_stack_of_one_is_flat(file):
+    tifffile.imwrite(file, STACK[:1])
+    assert_array_equal(read_image(file).pixels[..., 0], STACK[0], strict=True)
+
+
 def test_unequal_pages_are_frames(file):
     with tifffile.TiffWriter(file) as writer:
         for page in STACK[0], STACK[1].T, STACK[2]:

@@ -117,6 +117,17 @@ def test_a_dicom_series(folder):
     assert_array_equal(read_image("ct/IM1.2.31").pixels[..., 0], VOLUME[3])
 
 
+def test_a_deflated_file_of_many_frames():
+    one = pydicom.Dataset()
+    one.SOPClassUID, one.PixelSpacing, one.SliceThickness = pydicom.uid.CTImageStorage, [2, 1], 3
+    one.set_pixel_data(VOLUME, "MONOCHROME1", 16)
+    one.file_meta.TransferSyntaxUID = pydicom.uid.DeflatedExplicitVRLittleEndian
+    one.save_as("a.dcm", enforce_file_format=True)
+    data = read_image("a.dcm")
+    assert_array_equal(data.pixels[..., 0], -VOLUME)
+    assert data.spacing == (3, 2, 1)
+
+
 def test_doubtful_series(folder):
     write_series(folder / "ct", [0, 1, 2, 4])
     with pytest.warns(SegcutWarning, match="2 to 4 mm apart"):

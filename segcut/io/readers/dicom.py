@@ -1,5 +1,6 @@
 """Reads a DICOM file, or a folder that holds a series, with pydicom."""
 
+import functools
 from collections import defaultdict
 from pathlib import Path
 from typing import Any, BinaryIO, NamedTuple
@@ -85,7 +86,14 @@ def _read_series(sources: list[Path | BinaryIO], request: Request) -> ImageData:
     first = slices[0].header
     request.admit((len(slices), first.Rows, first.Columns), 4 * first.get("SamplesPerPixel", 1))
     slices, affine = _placed(slices, request)
-    stack = np.stack([_values(pydicom, one) for one in slices])
+
+    @functools.lru_cache(maxsize=1)  # the frames of one file
+    def whole(source: Path | BinaryIO) -> Any:
+        if not isinstance(source, Path):
+            source.seek(0)
+        return pydicom.dcmread(source)
+
+    stack = np.stack([_values(pydicom, whole(one.source), one) for one in slices])
     stack = stack.reshape(*stack.shape[:3], -1)
     is_film = "FrameTime" in first or "FrameTimeVector" in first
     axes = "TYXC" if is_film or len(slices) == 1 else "ZYXC"
@@ -133,11 +141,9 @@ def _placed(slices: list[Slice], request: Request) -> tuple[list[Slice], Array]:
     return slices, affine
 
 
-def _values(pydicom: Any, one: Slice) -> Array:
+def _values(pydicom: Any, dataset: Any, one: Slice) -> Array:
     """A slice in the scanner's units, with white high."""
-    if not isinstance(one.source, Path):
-        one.source.seek(0)
-    values: Array = native(pydicom.pixels.pixel_array(one.source, index=one.frame))
+    values: Array = native(pydicom.pixels.pixel_array(dataset, index=one.frame))
     meaning = one.header.get("PhotometricInterpretation")
     if meaning == "PALETTE COLOR":
         return np.asarray(pydicom.pixels.apply_color_lut(values, one.header))

@@ -33,7 +33,7 @@ def read(file: BinaryIO, request: Request) -> ImageData:
         if page.photometric in _RAW or (page.is_reduced and page.subifds):
             raise SegcutError(f"{request.name} is a camera's raw file. Export it as TIFF or JPEG.")
         named = request.chosen_axes(series.shape)
-        axes = named or _axes_of(series.axes)
+        axes = named or _axes_of(series.axes, series.shape)
         lengths = [n for n, axis in zip(series.shape, axes, strict=True) if axis != "C"]
         request.admit(lengths, series.nbytes // max(math.prod(lengths), 1))
         for part in series:
@@ -107,13 +107,14 @@ def _stacked(found: list[Any]) -> list[Any]:
     return [tifffile.TiffPageSeries(pages, shape, page.dtype, "I" + page.axes, kind="generic")]
 
 
-def _axes_of(stored: str) -> str:
+def _axes_of(stored: str, shape: tuple[int, ...]) -> str:
     """tifffile's letters in ours. The last axis without a meaning is z, and others count frames."""
     axes = stored.replace("S", "C").replace("E", "C")  # samples, and wavelengths
     unnamed = max(axes.rfind("I"), axes.rfind("Q"))
     if unnamed >= 0 and "Z" not in axes:
         axes = f"{axes[:unnamed]}Z{axes[unnamed + 1 :]}"
-    return "".join(axis if axis in "ZYXC" else "T" for axis in axes)
+    kept = "ZYXC" if "Z" in axes and shape[axes.index("Z")] > 1 else "YXC"  # one slice is flat
+    return "".join(axis if axis in kept else "T" for axis in axes)
 
 
 def _interpreted(data: ImageData, page: Any, meaning: int) -> ImageData:
