@@ -14,7 +14,7 @@ from PIL import Image
 import segcut
 
 DATA = Path(__file__).parents[1] / "data"
-BOXES = {"coffee.png": (72, 12, 523, 473), "rocket.jpg": (180, 60, 460, 470)}
+BOXES = {"coffee.png": (72, 12, 523, 473), "rocket.jpg": (275, 130, 370, 465)}
 
 
 def milliseconds(call, **arguments) -> float:

@@ -104,3 +104,23 @@ def test_a_folder_leaves_out_results_and_keeps_namesakes_apart(tmp_path):
 )
 def test_the_pixels_of_a_stroke(points, radius, expected):
     assert Stroke(1, radius, 0, tuple(points)).pixels((10, 10), (10, 10)).tolist() == expected
+
+
+def test_a_volume_is_saved_with_its_geometry(tmp_path):
+    nibabel = pytest.importorskip("nibabel")
+    ball, affine = disc((20, 30, 40), (10, 15, 14), 7), np.diag([-1.0, 1.0, 1.5, 1.0])
+    nibabel.save(nibabel.Nifti1Image(painted(ball)[..., 0].T, affine), tmp_path / "ball.nii.gz")
+    box = {"kind": "box", "corners": [3, 3, 26, 27]}
+    worked_on(tmp_path / "ball.nii.gz", box, stroke(1, (14, 15), z=10), SAVE)
+    mask, seeds = (nibabel.load(tmp_path / f"ball_{kind}.nii.gz") for kind in ("mask", "seeds"))
+    assert np.array_equal(mask.affine, affine)
+    assert iou(mask.get_fdata().T > 0, ball) > 0.9
+    assert seeds.get_fdata()[14, 15, 10] == 1
+
+
+def test_a_folder_of_dicom_slices_is_one_image(tmp_path):
+    (tmp_path / "scan").mkdir()
+    for name in "1.dcm", "2.dcm":
+        (tmp_path / "scan" / name).touch()
+    [entry] = entries(tmp_path / "scan", None)
+    assert (entry.image.name, entry.folder) == ("scan", tmp_path.resolve())
