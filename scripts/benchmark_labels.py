@@ -67,9 +67,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--step", type=int, default=1, help="shrink the problems by this factor")
     step = parser.parse_args().step
-    print(
-        "| Problem | Size | Labels | PyMaxflow, s | segcut, s | Speed-up | Energy against PyMaxflow |"
-    )
+    print("| Problem | Size | Labels | PyMaxflow, s | segcut, s | Speed-up | Energy ratio |")
     print("|---|---|---|---|---|---|---|")
     for name, unary, matrix in problems(step):
         ours(unary[(slice(24),) * (unary.ndim - 1)], matrix)  # loads the kernels

@@ -4,4 +4,4 @@ set -euo pipefail
 source "$(dirname "$0")/venv.sh"
 use_venv all,dev
 
-exec pytest -q "$@"
+exec pytest -q --numprocesses=auto --maxprocesses=4 --dist=loadfile "$@"

@@ -12,14 +12,19 @@ from segcut._errors import SegcutError, SegcutWarning
 __version__ = "0.1.0"
 
 _HOMES = {
+    "BatchSummary": "batch.run",
+    "BlockingFlow": "flow.blocking",
     "Colours": "pipeline.colours",
     "Cut": "flow.cut",
-    "Scores": "pipeline.scores",
-    "score": "pipeline.scores",
+    "Feasibility": "flow.feasible",
     "Flow": "flow.max_flow",
     "Graph": "flow.graph",
     "GridGraph": "flow.grid",
     "IncrementalCut": "flow.incremental",
+    "LabelSegmentation": "pipeline.labels",
+    "Labelling": "flow.expansion",
+    "Preflow": "flow.preflow",
+    "Scores": "pipeline.scores",
     "Segmentation": "pipeline.segment",
     "Session": "pipeline.session",
     "alpha_expansion": "flow.expansion",
@@ -29,6 +34,7 @@ _HOMES = {
     "maximum_preflow": "flow.preflow",
     "min_cut": "flow.solve",
     "models": "io.models",
+    "score": "pipeline.scores",
     "segment": "pipeline.segment",
     "segment_batch": "batch.run",
     "segment_file": "pipeline.files",
@@ -38,12 +44,18 @@ _HOMES = {
     "warmup": "pipeline.warmup",
 }
 __all__ = [
+    "BatchSummary",
+    "BlockingFlow",
     "Colours",
     "Cut",
+    "Feasibility",
     "Flow",
     "Graph",
     "GridGraph",
     "IncrementalCut",
+    "LabelSegmentation",
+    "Labelling",
+    "Preflow",
     "Scores",
     "SegcutError",
     "SegcutWarning",
@@ -67,23 +79,23 @@ __all__ = [
 ]
 
 if TYPE_CHECKING:
-    from segcut.batch.run import segment_batch
-    from segcut.flow.blocking import blocking_flow
+    from segcut.batch.run import BatchSummary, segment_batch
+    from segcut.flow.blocking import BlockingFlow, blocking_flow
     from segcut.flow.certificate import verify
     from segcut.flow.cut import Cut
-    from segcut.flow.expansion import alpha_expansion
-    from segcut.flow.feasible import feasible_flow
+    from segcut.flow.expansion import Labelling, alpha_expansion
+    from segcut.flow.feasible import Feasibility, feasible_flow
     from segcut.flow.graph import Graph
     from segcut.flow.grid import GridGraph
     from segcut.flow.incremental import IncrementalCut
     from segcut.flow.max_flow import Flow, max_flow
-    from segcut.flow.preflow import maximum_preflow
+    from segcut.flow.preflow import Preflow, maximum_preflow
     from segcut.flow.registry import solvers
     from segcut.flow.solve import min_cut
     from segcut.io.models import models
     from segcut.pipeline.colours import Colours
     from segcut.pipeline.files import segment_file
-    from segcut.pipeline.labels import segment_labels
+    from segcut.pipeline.labels import LabelSegmentation, segment_labels
     from segcut.pipeline.scores import Scores, score
     from segcut.pipeline.segment import Segmentation, segment
     from segcut.pipeline.session import Session
