@@ -4,7 +4,8 @@
 
 Files are matched by name. In a mask 0 is background, 128 is unsure and the rest is object.
 Hints are simulated from the masks; real strokes (1 object, 2 background) are used as well.
-For `photo` and `deep`, each set of cue weights is a ridge logistic regression over pixels. For
+For `photo` and `deep`, each set of cue weights is a ridge logistic regression over pixels, and
+the bias is then raised if that gives a better IoU. For
 `document` and `microscopy`, the few settings are searched one at a time for the best IoU.
 """
 
@@ -13,7 +14,7 @@ import copy
 import json
 import zlib
 from collections.abc import Collection, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -33,7 +34,7 @@ from labelled_photos import (
 from segcut import SegcutError
 from segcut.energy.cues import Cues
 from segcut.energy.evidence import Evidence, Guess
-from segcut.energy.model import HINT_KINDS, parse_model
+from segcut.energy.model import HINT_KINDS, Recipe, parse_model
 from segcut.energy.scene import scene_for
 from segcut.io.models import read_model
 from segcut.pipeline.cutter import Cutter
@@ -48,6 +49,8 @@ STAGES = ("first", "refit")
 PIXELS_PER_EXAMPLE = 600
 RIDGE = 2e-3
 KEPT = ("box_reach",)  # it acts by tipping whole parts, which a fit to single pixels underrates
+# A cut shrinks a doubtful object, and IoU punishes that more than the regression's loss does.
+EXTRA_BIASES = (0.0, 0.25, 0.5)
 THRESHOLD_CHOICES = {
     "level": (0.3, 0.35, 0.4, 0.45, 0.5, 0.55, 0.6, 0.7),
     "light_scale": (0.02, 0.04, 0.08, 0.16, 0.5),
@@ -65,6 +68,7 @@ class Example:
     pixels: Array
     truth: Array
     weight: float
+    whole_truth: Array
 
     @classmethod
     def of(
@@ -77,10 +81,18 @@ class Example:
         pixels = rng.choice(undecided, PIXELS_PER_EXAMPLE)
         # A wrong pixel costs a small object more of its IoU.
         weight = float(len(undecided) / truth.sum()) ** 0.7
-        return cls(photo.name, Cues(evidence), pixels, truth.ravel()[pixels], weight)
+        return cls(photo.name, Cues(evidence), pixels, truth.ravel()[pixels], weight, truth)
 
     def values(self, names: Sequence[str], guess: Guess | None) -> dict[str, Array]:
         return {name: self.cues.value(name, guess).ravel()[self.pixels] for name in names}
+
+    def last_guess(self, recipe: Recipe) -> Guess:
+        *_, guess = guesses(self.cues, recipe, 1.0, Cutter("pseudoflow", 1))
+        return guess
+
+    def iou(self, recipe: Recipe) -> float:
+        mask = self.last_guess(recipe).mask
+        return float(self.whole_truth[mask].sum() / np.maximum(self.whole_truth, mask).sum())
 
 
 def job_for(tables: Tables, photo: Photo) -> Job:
@@ -139,6 +151,7 @@ class Lessons:
 
     table: Tables
     rows: dict[str, list[tuple[Example, dict[str, Array]]]]
+    ious: list[tuple[str, list[float]]] = field(default_factory=list)  # for each of EXTRA_BIASES
 
     @classmethod
     def of(cls, kind: str, examples: Sequence[Example], tables: Tables) -> "Lessons":
@@ -147,12 +160,16 @@ class Lessons:
         lessons = cls(
             tables[kind], {"first": [(e, e.values(first, None)) for e in examples], "refit": []}
         )
+
+        def recipe_of(table: Tables) -> Recipe:
+            return parse_model("fitted", tables | {kind: table}).settings.recipes[kind]
+
         for refits in range(min(tables[kind]["refits"], 2)):  # the masks that refits will see
-            model = parse_model("fitted", tables | {kind: lessons.fitted()})
-            recipe = replace(model.settings.recipes[kind], refits=refits)
-            for example in examples:
-                *_, guess = guesses(example.cues, recipe, 1.0, Cutter("pseudoflow", 1))
-                lessons.rows["refit"].append((example, example.values(refit, guess)))
+            recipe = replace(recipe_of(lessons.fitted()), refits=refits)
+            lessons.rows["refit"] += [(e, e.values(refit, e.last_guess(recipe))) for e in examples]
+        table = lessons.fitted()
+        recipes = [recipe_of(with_extra_bias(table, extra)) for extra in EXTRA_BIASES]
+        lessons.ious.extend((e.name, [e.iou(recipe) for recipe in recipes]) for e in examples)
         return lessons
 
     def fitted(self, without: Collection[str] = ()) -> Tables:
@@ -162,7 +179,16 @@ class Lessons:
             table[stage] |= {cue: 0.0 for cue in table[stage] if cue in without}
             if rows := [row for row in self.rows[stage] if row[0].name not in without]:
                 table[stage] |= regress(rows, {cue: w for cue, w in table[stage].items() if w})
+        if ious := [scores for name, scores in self.ious if name not in without]:
+            return with_extra_bias(table, EXTRA_BIASES[np.mean(ious, axis=0).argmax()])
         return table
+
+
+def with_extra_bias(table: Tables, extra: float) -> Tables:
+    stages = (stage for stage in STAGES if table[stage].get("bias"))
+    return table | {
+        s: table[s] | {"bias": round(table[s]["bias"] + extra, 2) or 0.01} for s in stages
+    }
 
 
 def regress(

@@ -38,6 +38,15 @@ class Neighbourhood:
         _add_squares(flat, flat_steps(shape, self.offsets), squares.reshape(len(squares), -1))
         return self.fill_outside(squares, 0)
 
+    def costs(self, strengths: FloatArray) -> FloatArray:
+        """Turn, in place, the strength of each edge into the cost of cutting it."""
+        costs = np.minimum(strengths, 20, out=strengths)
+        np.exp(np.negative(costs, out=costs), out=costs)
+        costs += _ON_ANY_EDGE
+        # The same outline costs about the same for any number of neighbours.
+        costs *= 4 / (len(costs) * self.lengths)
+        return strengths
+
     def fill_outside(self, planes: FloatArray, value: float) -> FloatArray:
         """Set, in place, the entries whose neighbour would lie outside the grid."""
         for plane, offset in zip(planes, self.offsets, strict=True):
@@ -79,12 +88,8 @@ class Contrast:
         """For each edge, the cost of cutting it: 1 in a flat area of an 8-connected image."""
         sharp = features * (0.5 / math.sqrt(self.usual_sharp))
         blurred = blur(features, self.sigmas) * (0.5 / math.sqrt(self.usual_blurred))
-        costs = self.neighbours.squared_differences(np.concatenate([sharp, blurred]))
-        np.exp(np.negative(np.minimum(costs, 20, out=costs), out=costs), out=costs)
-        costs += _ON_ANY_EDGE
-        # The same outline costs about the same for any number of neighbours.
-        costs *= 4 / (len(costs) * self.neighbours.lengths)
-        return costs
+        both = np.concatenate([sharp, blurred])
+        return self.neighbours.costs(self.neighbours.squared_differences(both))
 
 
 def flat_steps(shape: Shape, offsets: Sequence[Offset]) -> IntArray:

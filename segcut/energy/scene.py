@@ -13,7 +13,7 @@ import numpy as np
 from segcut._runtime.arrays import Array, BoolArray, FloatArray, IntArray, Window
 from segcut.energy.distances import UNREACHED, barrier_distance, geodesic_distance
 from segcut.energy.hints import Hints
-from segcut.energy.pairwise import Contrast, Neighbourhood
+from segcut.energy.pairwise import Neighbourhood
 from segcut.energy.palette import Codes, Palette
 from segcut.energy.picture import Picture
 from segcut.energy.resample import blur, cell_of, fitted_shape, reduce, reduce_marks
@@ -111,8 +111,17 @@ class Scene:
 
     @cached_property
     def edge_costs(self) -> FloatArray:
-        contrast = Contrast.of([self.features], self.neighbours, self.sigmas(1))
-        return contrast.costs(self.features) * self.outline_scale
+        """An edge is what stands out from its surroundings, so clutter offers no cheap outline."""
+        sharp = self.neighbours.squared_differences(self.features)
+        strengths = self._against_surroundings(sharp) + self._against_surroundings(
+            self.step_changes
+        )
+        return self.neighbours.costs(0.4 * strengths) * self.outline_scale
+
+    def _against_surroundings(self, squares: FloatArray) -> FloatArray:
+        nearby = blur(squares.mean(axis=0), self.sigmas(4))
+        relative: FloatArray = squares / (0.85 * nearby + (0.15 * squares.mean() + 1e-9))
+        return relative
 
     @cached_property
     def step_lengths(self) -> FloatArray:

@@ -28,6 +28,7 @@ FIRST_CUES: dict[str, Callable[[Evidence], FloatArray]] = {
     "background_edges": paths.background_edges,
     "object_likeness_path": paths.object_likeness_path,
     "background_likeness_path": paths.background_likeness_path,
+    "frame_likeness_path": paths.frame_likeness_path,
     "object_distance": shape.object_distance,
     "background_distance": shape.background_distance,
     "off_centre": shape.off_centre,
@@ -41,6 +42,7 @@ REFIT_CUES: dict[str, Callable[[Guess], FloatArray]] = {
     "mask_local_colour": appearance.mask_local_colour,
     "mask_texture": appearance.mask_texture,
     "mask_path": paths.mask_path,
+    "mask_barrier": paths.mask_barrier,
     "mask_nearness": shape.mask_nearness,
     "box_reach": shape.box_reach,
 }

@@ -4,6 +4,7 @@ import numpy as np
 
 from segcut._runtime.arrays import FloatArray, floats
 from segcut.energy.evidence import Evidence, Guess
+from segcut.energy.resample import blur
 
 
 def object_barrier(evidence: Evidence) -> FloatArray:
@@ -45,6 +46,12 @@ def background_likeness_path(evidence: Evidence) -> FloatArray:
     return floats(np.log(evidence.scene.distance(evidence.background, doubts) + 0.1))
 
 
+def frame_likeness_path(evidence: Evidence) -> FloatArray:
+    """The same, on the way to known background or the image's frame."""
+    doubts = evidence.samples.step_doubts
+    return floats(np.log(evidence.scene.distance(evidence.surround, doubts) + 0.1))
+
+
 def near_marks(evidence: Evidence) -> FloatArray:
     """Up to 1 beside an object mark and down to -1 beside a background mark, until an edge."""
     scene, pull = evidence.scene, np.zeros(evidence.scene.shape, np.float32)
@@ -55,5 +62,12 @@ def near_marks(evidence: Evidence) -> FloatArray:
 
 
 def mask_path(guess: Guess) -> FloatArray:
-    """The same by the last mask's colours, on the way to its core."""
+    """How often the last mask's colour model changes its mind on the way to the mask's core."""
     return floats(np.log(guess.scene.distance(guess.core, guess.samples.step_doubts) + 0.1))
+
+
+def mask_barrier(guess: Guess) -> FloatArray:
+    """The range of colours that must be crossed to get well clear of the last mask."""
+    scene = guess.scene
+    clear = (blur(guess.mask, scene.sigmas(0.063 * scene.size)) < 0.03) & ~guess.mask
+    return floats(np.log(scene.barrier(clear | guess.evidence.known_background) + 0.05))
