@@ -4,7 +4,9 @@
 
 Each photo is scored with weights fitted on the other folds. Boxes are the object's plus 10
 pixels, and loose ones up to a tenth wider again on each side. Clicks go to the middle of the
-largest error until IoU is 0.90, 20 times at most. --ablate refits without each cue in turn.
+largest error until IoU is 0.90, 20 times at most. --ablate refits without each cue in turn,
+or each that is named. "varied" is the mean IoU, on the reduced copy, of all simulated hints on the
+photos, their reframed copies and their objects on plain backdrops.
 """
 
 import argparse
@@ -64,7 +66,7 @@ def main() -> None:
     parser.add_argument("--model", default="photo")
     parser.add_argument("--strokes", type=Path, action="append", default=[])
     parser.add_argument("--hints", nargs="+", default=["auto", "box", "strokes", "clicks"])
-    parser.add_argument("--ablate", action="store_true")
+    parser.add_argument("--ablate", nargs="*", metavar="CUE")
     args = parser.parse_args()
     photos, tables = read_photos(args.images, args.masks, args.strokes), read_model(args.model)
     training = training_set(photos, tables)
@@ -80,17 +82,22 @@ def main() -> None:
         "clicks": {"clicks": clicks_needed},
     }
     for kind in args.hints:
-        lessons = Lessons.of(kind, examples_of(kind, training), tables)
+        examples = examples_of(kind, training)
+        lessons = Lessons.of(kind, examples, tables)
         cues = dict.fromkeys(
             cue for stage in STAGES for cue in tables[kind][stage] if cue != "bias"
         )
-        for off in [None, *cues] if args.ablate and kind != "clicks" else [None]:
+        ablated = [] if args.ablate is None else [c for c in cues if c in (args.ablate or cues)]
+        for off in None, *ablated:
             folds = [tables | {kind: lessons.fitted([*names[k::FOLDS], off])} for k in range(FOLDS)]
-            for name, trial in list(trials[kind].items())[: 1 if off else None]:
-                print(
-                    f"| {name} | {off or 'all cues'} | {held_out(originals, folds, trial):.3f} |",
-                    flush=True,
-                )
+            scored = list(trials[kind].items())[: 1 if off else None]
+            scores = {name: held_out(originals, folds, trial) for name, trial in scored}
+            recipes = [parse_model("fold", fold).settings.recipes[kind] for fold in folds]
+            scores["varied"] = np.mean(
+                [e.iou(recipes[names.index(e.name) % FOLDS]) for e in examples]
+            )
+            figures = ", ".join(f"{name} {score:.3f}" for name, score in scores.items())
+            print(f"{kind}, {f'without {off}' if off else 'all cues'}: {figures}", flush=True)
 
 
 if __name__ == "__main__":

@@ -119,8 +119,10 @@ class Scene:
         return self.neighbours.costs(0.4 * strengths) * self.outline_scale
 
     def _against_surroundings(self, squares: FloatArray) -> FloatArray:
+        # In a volume's coarse scene, an edge is itself most of what there is nearby.
+        share = 0.85 if len(self.axes) < 3 else 0.0
         nearby = blur(squares.mean(axis=0), self.sigmas(4))
-        relative: FloatArray = squares / (0.85 * nearby + (0.15 * squares.mean() + 1e-9))
+        relative: FloatArray = squares / (share * nearby + ((1 - share) * squares.mean() + 1e-9))
         return relative
 
     @cached_property

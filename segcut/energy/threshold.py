@@ -23,6 +23,7 @@ _FIELD_CELLS = 2500
 _ROUNDS = 8
 _SETTLED = 0.002  # the share of pixels that may still change sides
 _TOLERATED_NOISE, _WIDEST_BLUR = 0.115, 2.4
+_CLEAR_OF_NOISE = 6.0  # deviations
 _SUREST = 4.0  # log-odds
 
 
@@ -47,10 +48,13 @@ class Split:
 def split_image(picture: Picture, hints: Hints, settings: ThresholdSettings) -> Split:
     """Split the image; again with a wider blur if it proves too noisy for the model's own."""
     split = _split(picture, hints, settings)
-    if settings.denoise and split.objects.any():
-        needed = _blur_needed(picture, split)
-        if needed > 1.15 * settings.denoise:
-            return _split(picture, hints, replace(settings, denoise=needed))
+    # Noise that passes for objects inflates their contrast, so one estimate can fall short.
+    for tolerated in 1.05, 1.3, 1.3:
+        needed = _blur_needed(picture, split) if settings.denoise and split.objects.any() else 0
+        if needed <= tolerated * settings.denoise:
+            break
+        settings = replace(settings, denoise=needed)
+        split = _split(picture, hints, settings)
     return split
 
 
@@ -108,11 +112,20 @@ def _split(picture: Picture, hints: Hints, settings: ThresholdSettings) -> Split
         background = local_mean(values, visible & ~objects, cells, reach)
         height = values - enlarge(background, shape)
         contrast = local_mean(height, visible & objects, cells, [2 * sigma for sigma in reach])
-        contrast = np.maximum(contrast, np.float32(1e-3))
+        contrast = np.maximum(contrast, _least_contrast(height[visible], objects[visible]))
         before, objects = objects, visible & (height > settings.level * enlarge(contrast, shape))
         if rounds == _ROUNDS or np.mean(before != objects) <= _SETTLED:
             break
     return Split(window, direction, height, objects, background, contrast, sigmas, rounds)
+
+
+def _least_contrast(height: FloatArray, objects: BoolArray) -> np.float32:
+    """Far from any object, the local contrast would otherwise sink until noise passed for one."""
+    below = height[height < 0][::5]
+    if not (below.size and objects.any()):
+        return np.float32(1e-3)
+    noise = -np.median(below) / 0.675  # a deviation, if it is Gaussian
+    return np.float32(max(min(_CLEAR_OF_NOISE * noise, height[objects].mean()), 1e-3))
 
 
 def threshold_unary(split: Split, settings: ThresholdSettings) -> Unary:

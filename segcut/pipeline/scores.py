@@ -43,8 +43,8 @@ def score(
     # An ignored pixel agrees with whatever was predicted, so an outline within them is right.
     counted = np.ones_like(found) if ignore is None else values != ignore
     true = np.where(counted, values != 0, found)
-    both = np.count_nonzero(found & true & counted)
-    either = np.count_nonzero((found | true) & counted)
+    both = int(np.count_nonzero(found & true & counted))
+    either = int(np.count_nonzero((found | true) & counted))
     if either == 0:
         return Scores(1.0, 1.0, 1.0)
     return Scores(both / either, 2 * both / (either + both), _boundary_f(found, true, tolerance))

@@ -231,7 +231,7 @@ class Job:
         if isinstance(settings, ThresholdSettings):
             split = split_image(picture, hints, settings)
             unary = threshold_unary(split, settings)
-            smoothness = settings.smoothness / (3 if picture.shape[0] > 1 else 1)
+            smoothness = settings.smoothness / (5 if picture.shape[0] > 1 else 1)
             return self._energy(picture, hints, unary, smoothness), None, split.rounds
         scene = scene_for(picture, hints, self.connectivity)
         recipe = settings.recipes[hints.kind]

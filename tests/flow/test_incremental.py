@@ -38,6 +38,26 @@ def test_any_sequence_of_changes_matches_a_fresh_solve(problem, steps):
             assert_current(solver, problem, "maximal" if step == "maximal" else "minimal")
 
 
+@pytest.mark.parametrize(
+    ("shape", "offsets"),
+    [
+        ((600, 30), neighbourhood(2)),
+        ((1500, 12), [(0, 1), (-3, 2)]),
+        ((500, 6, 7), neighbourhood(3)),
+    ],
+)
+def test_strokes_anywhere_on_a_grid_tall_enough_to_be_solved_near_them_first(shape, offsets):
+    problem = blobs(4, shape, offsets)
+    solver = IncrementalCut(GridGraph(*problem))
+    solver.solve()
+    rows = [0, shape[0] - 3, *np.random.default_rng(0).integers(shape[0], size=8)]
+    for turn, row in enumerate(rows):
+        stroke, terminals = np.s_[row : row + 3, 2:9], (10**6 * (turn % 2), 10**6 * (1 - turn % 2))
+        problem.source[stroke], problem.sink[stroke] = terminals
+        solver.set_terminals(*terminals, at=stroke)
+        assert_current(solver, problem, "minimal" if turn % 3 else "maximal")
+
+
 def test_a_small_change_needs_little_work():
     problem = blobs(1, (200, 200), neighbourhood(2))
     solver = IncrementalCut(GridGraph(*problem))

@@ -65,3 +65,13 @@ def test_nuclei_in_a_volume_at_least_as_well_as_smoothed_otsu(noise, sign):
     smoothed = [ndimage.gaussian_filter(volume, sigma) for sigma in (1, 2)]
     otsu = max(segcut.score(s > filters.threshold_otsu(s), truth).dice for s in smoothed)
     assert segcut.score(segcut.segment(sign * volume).mask, truth).dice >= otsu
+
+
+@pytest.mark.parametrize("noise", [1.2, 1.4, 1.6, 1.8])
+def test_noise_far_from_a_few_nuclei_is_not_taken_for_more(noise):
+    rng, (z, y, x) = np.random.default_rng(0), np.ogrid[:64, :64, :64]
+    truth = np.zeros((64, 64, 64), bool)
+    for a, b, c in rng.uniform(8, 40, (12, 3)):
+        truth |= (z - a) ** 2 + (y - b) ** 2 + (x - c) ** 2 < 7**2
+    mask = segcut.segment(truth + rng.normal(0, noise, truth.shape)).mask
+    assert segcut.score(mask, truth).dice > 0.8

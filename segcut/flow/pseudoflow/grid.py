@@ -42,6 +42,7 @@ STATS = ("phases", *COUNTERS)
 LEVELLING_SWEEPS = 32
 FIRST_HORIZON = 4
 FIRST_HORIZON_WARM = 16  # after a small change there is little excess to hold back
+ROWS_NEAR_CHANGE, HORIZON_NEAR_CHANGE = 48, 128
 SMALL_CHANGE = 0.05  # the share of new supplies up to which levelling again does not pay
 NODES_PER_THREAD = 30_000  # below this, waking a thread costs more than it saves
 WORK_PER_CALL = 1 << 21  # Python gets to see Ctrl-C between calls
@@ -62,6 +63,7 @@ class GridPseudoflow:
         self._excess = as_grid(self._lattice, self._lattice.excess, self._shape)
         self._turned = False  # True: the lattice holds the mirror problem, from sink to source
         self._unsettled = grid.supply.size  # nodes whose supply is new since the last solve
+        self._changed: Slab | None = None  # the range that those nodes lie in
         self._offered = _positive_part(grid.supply)
         self.stats: Counter[str] = Counter()
 
@@ -78,8 +80,11 @@ class GridPseudoflow:
             self._reopen(turn=(self._excess * undecided).sum(dtype=np.float64) > 0, apart=True)
             if len(self._slabs) > 1:
                 self._solve_slabs_apart()
+        elif nearby := self._slab_around_change():
+            self._solve_slab_alone(nearby)
+            horizon = HORIZON_NEAR_CHANGE
         self.stats.update(self._run_phases(self._whole, horizon, math.inf, progress))
-        self._unsettled = 0
+        self._unsettled, self._changed = 0, None
 
         # The nodes that still reach a deficit are the smallest sink set, or when turned
         # around the smallest source set.
@@ -105,6 +110,9 @@ class GridPseudoflow:
         self._unsettled += len(changed)
         if self._unsettled <= SMALL_CHANGE * self._excess.size:
             nodes = self._lattice.first + (changed if cells is None else cells[changed])
+            if len(nodes):
+                ends = (int(nodes.min()), int(nodes.max()), *(self._changed or ()))
+                self._changed = min(ends), max(ends)
             for step in (0, *self._lattice.step):
                 self._forest.touched[(nodes + step) // BLOCK] = True
 
@@ -152,11 +160,35 @@ class GridPseudoflow:
         horizons = FIRST_HORIZON, thickness
         for stats in run_each(lambda slab: self._run_phases(slab, *horizons), self._slabs):
             self.stats.update(stats)
-        margin = math.ceil(self._reach / BLOCK) * BLOCK
         for _, seam in self._slabs[:-1]:
-            first, stop = seam - margin, min(seam + margin, self._lattice.stop)
-            find_open_arcs(self._lattice, first, stop, *self._whole)
-            self._forest.touched[first // BLOCK : stop // BLOCK] = True
+            self._set_seam(seam, is_open=True)
+
+    def _slab_around_change(self) -> Slab | None:
+        """None if there is no change, or if the slab would be much of the grid."""
+        if self._changed is None:
+            return None
+        (first, stop), (low, high) = self._whole, self._changed
+        margin = ROWS_NEAR_CHANGE * self._reach + BLOCK
+        low, high = ((end // BLOCK) * BLOCK for end in (low - margin, high + margin))
+        low, high = max(low, first), min(high, stop)
+        return (low, high) if 2 * (high - low) <= stop - first else None
+
+    def _solve_slab_alone(self, slab: Slab) -> None:
+        """Most of a stroke's flow stays close to it, and a search of those rows is cheap."""
+        seams = set(slab) - set(self._whole)
+        for seam in seams:
+            self._set_seam(seam, is_open=False)
+        self.stats.update(self._run_phases(slab, FIRST_HORIZON_WARM, HORIZON_NEAR_CHANGE))
+        for seam in seams:
+            self._set_seam(seam, is_open=True)
+
+    def _set_seam(self, seam: int, is_open: bool) -> None:
+        """Show or hide the arcs between the nodes before `seam` and the rest."""
+        (low, high), margin = self._whole, math.ceil(self._reach / BLOCK) * BLOCK
+        first, stop = max(seam - margin, low), min(seam + margin, high)
+        find_open_arcs(self._lattice, first, seam, low, high if is_open else seam)
+        find_open_arcs(self._lattice, seam, stop, low if is_open else seam, high)
+        self._forest.touched[first // BLOCK : stop // BLOCK] = True
 
     def _run_phases(
         self, slab: Slab, horizon: int, last_horizon: float, progress: Progress | None = None
