@@ -46,11 +46,12 @@ from segcut.pipeline.segment import Job
 Tables = dict[str, Any]  # a model file, as tomllib reads it
 
 STAGES = ("first", "refit")
-PIXELS_PER_EXAMPLE = 600
+PIXELS_PER_EXAMPLE = 1000
 RIDGE = 2e-3
 KEPT = ("box_reach",)  # it acts by tipping whole parts, which a fit to single pixels underrates
 # A cut shrinks a doubtful object, and IoU punishes that more than the regression's loss does.
 EXTRA_BIASES = (0.0, 0.25, 0.5)
+TIE = 0.002  # of IoU: among extra biases so close to the best, the least is taken
 THRESHOLD_CHOICES = {
     "level": (0.3, 0.35, 0.4, 0.45, 0.5, 0.55, 0.6, 0.7),
     "light_scale": (0.02, 0.04, 0.08, 0.16, 0.5),
@@ -180,7 +181,8 @@ class Lessons:
             if rows := [row for row in self.rows[stage] if row[0].name not in without]:
                 table[stage] |= regress(rows, {cue: w for cue, w in table[stage].items() if w})
         if ious := [scores for name, scores in self.ious if name not in without]:
-            return with_extra_bias(table, EXTRA_BIASES[np.mean(ious, axis=0).argmax()])
+            means = np.mean(ious, axis=0)
+            return with_extra_bias(table, EXTRA_BIASES[np.argmax(means >= means.max() - TIE)])
         return table
 
 

@@ -20,10 +20,12 @@ _REORDER_FLOATS = {"reassoc", "contract", "nsz", "arcp"}
 
 
 def kernel(function: Function) -> Function:
-    """Compile a function that Python calls. It releases the GIL and is cached on disk."""
+    """Compile a function that Python calls, or a large helper. It frees the GIL and is cached."""
     if numba.config.DISABLE_JIT:
         return function
-    compiled = numba.njit(fastmath=_REORDER_FLOATS, **_OPTIONS)(function)
+    # Unless told, numba inlines a kernel whose first caller is an `@inline` helper. A large one
+    # would be copied hundreds of times, and a solver would compile for over a minute.
+    compiled = numba.njit(fastmath=_REORDER_FLOATS, forceinline=False, **_OPTIONS)(function)
     compiled._cache = KernelCache(function)
     return cast(Function, compiled)
 

@@ -29,7 +29,6 @@ from segcut.flow.pseudoflow.dynamic_branches import (
     unhang,
     update_stop,
 )
-from segcut.flow.trees.calls import subroutine
 from segcut.flow.trees.forest import find_first_down, find_first_up, send_down, send_up, write_back
 from segcut.flow.trees.marks import find_marked
 from segcut.flow.trees.records import (
@@ -279,7 +278,7 @@ def _build_auxiliary_graph(branches: Branches, agenda: Agenda) -> None:
             enlist(final, _WAITING if is_explored else _UNEXPLORED, top)
 
 
-@subroutine
+@kernel
 def _final_push(branches: Branches, agenda: Agenda) -> None:
     """The paper's DT-FinalPush."""
     final = agenda.final

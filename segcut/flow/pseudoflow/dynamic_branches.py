@@ -12,9 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from segcut._runtime.arrays import Array, IntArray
-from segcut._runtime.jit import inline, wide
+from segcut._runtime.jit import inline, kernel, wide
 from segcut.flow.network import NONE, Network, arcs_of
-from segcut.flow.trees.calls import subroutine
 from segcut.flow.trees.forest import cut_edge, link_arc, new_forest
 from segcut.flow.trees.marks import new_marked_trees, set_mark
 from segcut.flow.trees.records import Lists, counters, enlist, front, new_lists, records, unlist
@@ -102,7 +101,7 @@ def _note_if_neutral(branches: Branches, arc: int) -> None:
         link(branches.neutral_trees, child, parent)
 
 
-@subroutine
+@kernel
 def hang(branches: Branches, arc: int) -> None:
     """Add to T an arc from a root to its new parent, and combine their D-trees if they fit."""
     network, counts = branches.network, branches.counts[0]
@@ -118,7 +117,7 @@ def hang(branches: Branches, arc: int) -> None:
     _note_if_neutral(branches, arc)
 
 
-@subroutine
+@kernel
 def unhang(branches: Branches, arc: int) -> None:
     """Take from T an arc from child to parent. Its residual capacities are then explicit."""
     network = branches.network

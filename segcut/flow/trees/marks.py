@@ -6,8 +6,8 @@ a label, which finds some marked descendant, and a value, which finds the first 
 """
 
 from segcut._runtime.arrays import Array
+from segcut._runtime.jit import kernel
 from segcut.flow.network import NONE
-from segcut.flow.trees.calls import subroutine
 from segcut.flow.trees.splay import (
     NO_LABEL,
     NO_VALUE,
@@ -28,7 +28,7 @@ def new_marked_trees(n: int) -> Array:
     return trees
 
 
-@subroutine
+@kernel
 def set_mark(trees: Array, x: int, marked: bool) -> None:
     node = trees[x]
     if marked != (node.label == 0):
@@ -38,7 +38,7 @@ def set_mark(trees: Array, x: int, marked: bool) -> None:
         update(trees, x)
 
 
-@subroutine
+@kernel
 def find_marked(trees: Array, x: int) -> int:
     """A marked descendant with no mark between it and x: x if that is marked; NONE if none is."""
     found = find_min_label(trees, x)

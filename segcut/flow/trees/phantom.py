@@ -12,9 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from segcut._runtime.arrays import Array, IntArray
-from segcut._runtime.jit import inline, wide
+from segcut._runtime.jit import inline, kernel, wide
 from segcut.flow.network import NONE
-from segcut.flow.trees.calls import subroutine
 from segcut.flow.trees.records import records
 from segcut.flow.trees.splay import cut, evert, find_min_label, link, new_trees
 
@@ -53,7 +52,7 @@ def _part(trees: Array, one: int, other: int) -> None:
     cut(trees, one)
 
 
-@subroutine
+@kernel
 def link_phantoms(phantoms: Phantoms, edge: int, one: int, other: int) -> None:
     """Join two vertices of different trees."""
     trees, paths = phantoms
@@ -66,7 +65,7 @@ def link_phantoms(phantoms: Phantoms, edge: int, one: int, other: int) -> None:
     _join(trees, first, first + 1)
 
 
-@subroutine
+@kernel
 def cut_phantoms(phantoms: Phantoms, edge: int) -> None:
     trees, paths = phantoms
     first = _dummy(phantoms, edge)

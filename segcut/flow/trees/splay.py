@@ -16,9 +16,8 @@ Every operation takes O(log k) amortised time in a tree of k nodes.
 import numpy as np
 
 from segcut._runtime.arrays import Array
-from segcut._runtime.jit import inline, wide
+from segcut._runtime.jit import inline, kernel, wide
 from segcut.flow.network import NONE
-from segcut.flow.trees.calls import subroutine
 from segcut.flow.trees.records import records
 
 NO_VALUE = 2**63 - 1
@@ -80,7 +79,7 @@ def _reverse(trees: Array, top: int) -> None:
         node.reversed = not node.reversed
 
 
-@subroutine
+@kernel
 def _hand_down(trees: Array, x: int) -> None:
     node = trees[x]
     if node.reversed:
@@ -106,7 +105,7 @@ def _least_middle(trees: Array, x: int) -> int:
     return least
 
 
-@subroutine
+@kernel
 def update(trees: Array, x: int) -> None:
     """Work out a node's minima and size from its children's. It must have nothing pending."""
     node = trees[x]
@@ -148,7 +147,7 @@ def _is_solid(trees: Array, x: int) -> bool:
     return bool(above.left == x or above.right == x)
 
 
-@subroutine
+@kernel
 def _rotate(trees: Array, x: int) -> None:
     """Lift x above its solid parent. The caller updates x."""
     node = trees[x]
@@ -171,7 +170,7 @@ def _rotate(trees: Array, x: int) -> None:
     update(trees, parent)
 
 
-@subroutine
+@kernel
 def splay(trees: Array, x: int) -> None:
     """Make x the root of its solid tree, with its own fields up to date."""
     top = x
@@ -200,7 +199,7 @@ def splay(trees: Array, x: int) -> None:
         _add_middle(trees, hook, x)
 
 
-@subroutine
+@kernel
 def expose(trees: Array, x: int) -> None:
     """Make x the root of its virtual tree, and its solid tree the path from x to the root."""
     below, step = NONE, x
@@ -217,7 +216,7 @@ def expose(trees: Array, x: int) -> None:
     splay(trees, x)
 
 
-@subroutine
+@kernel
 def find_root(trees: Array, x: int) -> int:
     expose(trees, x)
     while trees[x].right != NONE:
@@ -227,7 +226,7 @@ def find_root(trees: Array, x: int) -> int:
     return x
 
 
-@subroutine
+@kernel
 def find_parent(trees: Array, x: int) -> int:
     """NONE for a root."""
     expose(trees, x)
@@ -248,14 +247,14 @@ def find_size(trees: Array, x: int) -> int:
     return wide(trees[x].size)
 
 
-@subroutine
+@kernel
 def evert(trees: Array, x: int) -> None:
     """Make x the root of its tree."""
     expose(trees, x)
     _reverse(trees, x)
 
 
-@subroutine
+@kernel
 def link(trees: Array, root: int, parent: int) -> None:
     """Hang a tree from a node of another."""
     expose(trees, root)
@@ -264,7 +263,7 @@ def link(trees: Array, root: int, parent: int) -> None:
     update(trees, parent)
 
 
-@subroutine
+@kernel
 def cut(trees: Array, x: int) -> None:
     """Part x from its parent, which it must have."""
     expose(trees, x)
@@ -300,14 +299,14 @@ def search(trees: Array, top: int, limit: int, down: bool, from_root: bool) -> i
             return top
 
 
-@subroutine
+@kernel
 def change_label(trees: Array, x: int, label: int) -> None:
     expose(trees, x)
     trees[x].label = label
     update(trees, x)
 
 
-@subroutine
+@kernel
 def find_min_label(trees: Array, x: int) -> int:
     """A descendant of x with the least label, which may be x; NONE if none has a label."""
     expose(trees, x)
