@@ -41,7 +41,7 @@ from segcut.pipeline.cutter import Cutter
 from segcut.pipeline.finding import guesses
 from segcut.pipeline.hint_input import as_hints
 from segcut.pipeline.image_input import Subject, as_subject
-from segcut.pipeline.segment import Job
+from segcut.pipeline.job import Job
 
 Tables = dict[str, Any]  # a model file, as tomllib reads it
 

@@ -25,7 +25,7 @@ _HOMES = {
     "Labelling": "flow.expansion",
     "Preflow": "flow.preflow",
     "Scores": "pipeline.scores",
-    "Segmentation": "pipeline.segment",
+    "Segmentation": "pipeline.result",
     "Session": "pipeline.session",
     "alpha_expansion": "flow.expansion",
     "blocking_flow": "flow.blocking",
@@ -96,8 +96,9 @@ if TYPE_CHECKING:
     from segcut.pipeline.colours import Colours
     from segcut.pipeline.files import segment_file
     from segcut.pipeline.labels import LabelSegmentation, segment_labels
+    from segcut.pipeline.result import Segmentation
     from segcut.pipeline.scores import Scores, score
-    from segcut.pipeline.segment import Segmentation, segment
+    from segcut.pipeline.segment import segment
     from segcut.pipeline.session import Session
     from segcut.pipeline.warmup import warmup
 else:

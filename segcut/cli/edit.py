@@ -43,7 +43,7 @@ def edit(
     from segcut.editor.steps import Settings
     from segcut.editor.workspace import Workspace
     from segcut.pipeline.choosing import load_model
-    from segcut.pipeline.segment import checked_smoothness
+    from segcut.pipeline.job import checked_smoothness
 
     if model is not None:
         load_model(model)

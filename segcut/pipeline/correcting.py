@@ -20,8 +20,8 @@ from segcut.energy.scene import scene_for
 from segcut.energy.terms import Terms, whole_costs, whole_pull
 from segcut.flow.incremental import IncrementalCut
 from segcut.pipeline.choosing import built_in
+from segcut.pipeline.job import Job
 from segcut.pipeline.outlining import cut_outline
-from segcut.pipeline.segment import Job
 
 # A mark reaches a multiple of its depth in the wrong region, within limits of the scene's size.
 REACH_PER_DEPTH, LEAST_REACH, MOST_REACH = 3.0, 0.12, 0.5

@@ -21,7 +21,8 @@ from segcut.pipeline import rendering
 from segcut.pipeline.hint_input import as_marks
 from segcut.pipeline.image_input import Subject, as_subject
 from segcut.pipeline.labels import LabelSegmentation, segment_labels
-from segcut.pipeline.segment import Segmentation, segment
+from segcut.pipeline.result import Segmentation
+from segcut.pipeline.segment import segment
 
 PathLike = str | os.PathLike[str]
 Pictures = dict[Content, Array]

@@ -31,7 +31,7 @@ from segcut.pipeline.image_input import (
     real_array,
     size_text,
 )
-from segcut.pipeline.segment import checked_smoothness
+from segcut.pipeline.job import checked_smoothness
 
 MOST_LABELS = 256
 # The cost of an outline for each kind of hint, against that hint's unary costs.

@@ -15,13 +15,14 @@ from segcut.energy.hints import Hints
 from segcut.energy.model import CueSettings
 from segcut.energy.regions import Regions
 from segcut.flow.registry import DEFAULT_SOLVER
-from segcut.pipeline.choosing import ModelName, choose_model, load_model
+from segcut.pipeline.choosing import ModelName, choose_model
 from segcut.pipeline.colours import Colours, ColourSamples
 from segcut.pipeline.correcting import Corrector
 from segcut.pipeline.cutter import Cutter
 from segcut.pipeline.hint_input import Box, Marks, as_hints
-from segcut.pipeline.image_input import ChannelAxis, ImageLike, as_subject, checked_connectivity
-from segcut.pipeline.segment import Job, Segmentation, checked_smoothness
+from segcut.pipeline.image_input import ChannelAxis, ImageLike, as_subject
+from segcut.pipeline.job import Job
+from segcut.pipeline.result import Segmentation
 
 
 @dataclass(frozen=True)
@@ -83,18 +84,16 @@ class Session:
         cutter = Cutter(solver, threads)
         self._subject = subject = as_subject(image, channel_axis, spacing)
         hints = as_hints(subject, box, foreground, background, prior, unary, pairwise)
-        if colours is not None and (model is not None or prior is not None):
-            raise SegcutError("colours take the place of the model and the prior. Leave those out.")
         self._model_is_named = model is not None or colours is not None
-        chosen = choose_model(subject.picture, hints) if model is None else load_model(model)
-        job = Job(
+        job = Job.checked(
             subject,
-            chosen if colours is None else replace(chosen, name="colours"),
-            checked_smoothness(smoothness),
-            checked_connectivity(connectivity, subject),
-            exact,
+            hints,
             cutter,
-            colours,
+            model=model,
+            smoothness=smoothness,
+            connectivity=connectivity,
+            colours=colours,
+            exact=exact,
         )
         self._history = [_from_scratch(job, hints)]
 
