@@ -12,6 +12,7 @@ from segcut.energy.refining import OUTLINE_CUES
 
 FORMAT = 1
 HINT_KINDS = ("auto", "box", "marked_box", "strokes", "clicks", "prior")
+RECIPES = (*HINT_KINDS, "volume_strokes")
 _LARGEST = 1e6
 
 Weights = Mapping[str, float]
@@ -34,6 +35,9 @@ class CueSettings:
     outline_smoothness: float
     outline: Weights
     network: str | None = None
+
+    def recipe(self, hint_kind: str, is_volume: bool) -> Recipe:
+        return self.recipes["volume_strokes" if is_volume and hint_kind == "strokes" else hint_kind]
 
 
 @dataclass(frozen=True)
@@ -63,9 +67,9 @@ def parse_model(name: str, document: Mapping[str, Any]) -> Model:
     if top.choice("method", ("cues", "threshold")) == "threshold":
         top.allow((*common, "smoothness", "objects", "level", "light_scale", "denoise"))
         return Model(name, _threshold_settings(top))
-    top.allow((*common, *HINT_KINDS, "outline", "network"))
+    top.allow((*common, *RECIPES, "outline", "network"))
     outline = top.table("outline", ("smoothness", "cues"))
-    recipes = {kind: _recipe(top, kind) for kind in HINT_KINDS}
+    recipes = {kind: _recipe(top, kind) for kind in RECIPES}
     weights = outline.weights("cues", OUTLINE_CUES)
     smoothness = outline.number("smoothness", low=0)
     return Model(name, CueSettings(recipes, smoothness, weights, _network(top, recipes)))

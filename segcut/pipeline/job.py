@@ -118,7 +118,7 @@ class Job:
             smoothness = settings.smoothness / (5 if picture.shape[0] > 1 else 1)
             return self._energy(picture, hints, unary, smoothness), None, split.rounds
         scene = scene_for(picture, hints, self.connectivity)
-        recipe = settings.recipes[hints.kind]
+        recipe = settings.recipe(hints.kind, is_volume=picture.shape[0] > 1)
         guess, refits = find_object(scene, hints, recipe, self.smoothness, self.cutter)
         return self.refining_energy(guess, settings), guess, refits
 

@@ -23,10 +23,10 @@ def strokes_of(photo, name):
 @pytest.mark.parametrize(
     ("hints", "floor"),
     [
-        (lambda photo: {}, 0.70),
-        (lambda photo: {"box": box_around(photo, np.full(4, 10))}, 0.85),
-        (lambda photo: strokes_of(photo, "scribbles-sparse"), 0.82),
-        (lambda photo: strokes_of(photo, "scribbles-dense"), 0.92),
+        (lambda photo: {}, 0.74),
+        (lambda photo: {"box": box_around(photo, np.full(4, 10))}, 0.88),
+        (lambda photo: strokes_of(photo, "scribbles-sparse"), 0.84),
+        (lambda photo: strokes_of(photo, "scribbles-dense"), 0.93),
     ],
     ids=["auto", "box", "sparse", "dense"],
 )
@@ -45,11 +45,12 @@ def test_a_rough_prior_is_sharpened_and_a_right_one_is_not_harmed(photos):
     assert np.mean(gains) > 0.25
 
 
-def test_strokes_on_three_slices_find_the_spinal_cord(shared_data):
+@pytest.mark.parametrize("slices", [[5, 27, 49], [10, 30, 45], [15, 40]])
+def test_strokes_on_a_few_slices_find_the_spinal_cord(shared_data, slices):
     nibabel = pytest.importorskip("nibabel")
     files = "t2.nii.gz", "t2_seg-manual.nii.gz"
     volume, truth = (np.asarray(nibabel.load(shared_data / "volumes" / f).dataobj) for f in files)
-    drawn = np.isin(np.arange(truth.shape[1]), [5, 27, 49])[:, None]
+    drawn = np.isin(np.arange(truth.shape[1]), slices)[:, None]
     inside = ndimage.binary_erosion(truth, iterations=2) & drawn
     outside = ~ndimage.binary_dilation(truth, iterations=2) & drawn
     mask = segcut.segment(volume, foreground=inside, background=outside).mask

@@ -24,12 +24,8 @@ FIRST_CUES: dict[str, Callable[[Evidence], FloatArray]] = {
     "object_barrier": paths.object_barrier,
     "background_barrier": paths.background_barrier,
     "frame_barrier": paths.frame_barrier,
-    "background_path": paths.background_path,
     "background_edges": paths.background_edges,
-    "object_likeness_path": paths.object_likeness_path,
-    "background_likeness_path": paths.background_likeness_path,
     "frame_likeness_path": paths.frame_likeness_path,
-    "object_distance": shape.object_distance,
     "background_distance": shape.background_distance,
     "off_centre": shape.off_centre,
     "prior": shape.prior,
@@ -39,11 +35,9 @@ FIRST_CUES: dict[str, Callable[[Evidence], FloatArray]] = {
 }
 REFIT_CUES: dict[str, Callable[[Guess], FloatArray]] = {
     "mask_colour": appearance.mask_colour,
-    "mask_local_colour": appearance.mask_local_colour,
     "mask_texture": appearance.mask_texture,
     "mask_path": paths.mask_path,
     "mask_barrier": paths.mask_barrier,
-    "mask_nearness": shape.mask_nearness,
     "box_reach": shape.box_reach,
 }
 NETWORK_CUES = ("deep_contrast", "deep_spread", "deep_attention")

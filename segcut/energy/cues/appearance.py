@@ -54,9 +54,5 @@ def mask_colour(guess: Guess) -> FloatArray:
     return guess.samples.colour_odds()
 
 
-def mask_local_colour(guess: Guess) -> FloatArray:
-    return guess.samples.colour_odds(NEAR)
-
-
 def mask_texture(guess: Guess) -> FloatArray:
     return guess.samples.texture_odds(WIDE)

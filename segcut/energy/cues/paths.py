@@ -22,32 +22,15 @@ def frame_barrier(evidence: Evidence) -> FloatArray:
     return floats(np.log(evidence.scene.barrier(evidence.surround) + 0.05))
 
 
-def background_path(evidence: Evidence) -> FloatArray:
-    """The sum of the colour changes on the way to known background."""
-    return evidence.against_highest(np.log(evidence.background_path + 0.02))
-
-
 def background_edges(evidence: Evidence) -> FloatArray:
-    """The same with each change squared, so that one sharp edge outweighs much texture."""
+    """The squared colour changes on the way to known background: an edge outweighs texture."""
     scene = evidence.scene
     costs = scene.step_changes / scene.size + np.float32(0.02) * scene.step_lengths
     return evidence.against_highest(np.log(scene.distance(evidence.background, costs) + 0.02))
 
 
-def object_likeness_path(evidence: Evidence) -> FloatArray:
-    """How often the colour model changes its mind on the way to an object mark."""
-    doubts = evidence.samples.step_doubts
-    return floats(np.log(evidence.scene.distance(evidence.object_marks, doubts) + 0.1))
-
-
-def background_likeness_path(evidence: Evidence) -> FloatArray:
-    """The same, on the way to known background."""
-    doubts = evidence.samples.step_doubts
-    return floats(np.log(evidence.scene.distance(evidence.background, doubts) + 0.1))
-
-
 def frame_likeness_path(evidence: Evidence) -> FloatArray:
-    """The same, on the way to known background or the image's frame."""
+    """How often the colour model changes its mind on the way to known background or the frame."""
     doubts = evidence.samples.step_doubts
     return floats(np.log(evidence.scene.distance(evidence.surround, doubts) + 0.1))
 
@@ -62,7 +45,7 @@ def near_marks(evidence: Evidence) -> FloatArray:
 
 
 def mask_path(guess: Guess) -> FloatArray:
-    """How often the last mask's colour model changes its mind on the way to the mask's core."""
+    """The same by the last mask's colours, on the way to its core."""
     return floats(np.log(guess.scene.distance(guess.core, guess.samples.step_doubts) + 0.1))
 
 

@@ -11,11 +11,6 @@ def bias(evidence: Evidence) -> FloatArray:
     return np.ones(evidence.scene.shape, np.float32)
 
 
-def object_distance(evidence: Evidence) -> FloatArray:
-    scene = evidence.scene
-    return floats(np.log(scene.distance(evidence.object_marks, scene.step_lengths) + 0.02))
-
-
 def background_distance(evidence: Evidence) -> FloatArray:
     scene = evidence.scene
     return floats(np.log(scene.distance(evidence.background, scene.step_lengths) + 0.02))
@@ -33,10 +28,6 @@ def prior(evidence: Evidence) -> FloatArray:
         return np.zeros(scene.shape, np.float32)
     likely = blur(scene.reduced(evidence.hints.prior), scene.sigmas(0.015 * scene.size))
     return np.log((likely + 0.003) / (1.003 - likely))
-
-
-def mask_nearness(guess: Guess) -> FloatArray:
-    return blur(guess.mask, guess.scene.sigmas(6))
 
 
 def box_reach(guess: Guess) -> FloatArray:
