@@ -4,9 +4,12 @@ Kernels release the GIL, so this scales. Unlike numba's parallel layers it is al
 in a forked child and under the caller's own threads.
 """
 
+import contextlib
+import ctypes
 import math
 import os
 import sys
+import threading
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from numbers import Integral
@@ -19,7 +22,30 @@ Item = TypeVar("Item")
 Outcome = TypeVar("Outcome")
 
 _MOST_THREADS = 1024
-_pools: dict[int, ThreadPoolExecutor] = {}  # by process: threads do not survive a fork
+
+
+class _Pool:
+    def __init__(self) -> None:
+        self._thread_ids: list[int] = []
+        self.executor = ThreadPoolExecutor(_MOST_THREADS, "segcut", self._enrol)
+        self._current_core = None
+        if sys.platform == "linux":
+            self._current_core = getattr(ctypes.PyDLL(None), "sched_getcpu", None)
+
+    def _enrol(self) -> None:
+        self._thread_ids.append(threading.get_native_id())
+
+    def leave_core_to_caller(self) -> None:
+        """Linux may wake a thread on its waker's core, where a short task would run in turn."""
+        if sys.platform == "linux" and self._current_core is not None:
+            allowed = os.sched_getaffinity(0)
+            others = (allowed - {self._current_core()}) or allowed
+            with contextlib.suppress(OSError):  # a sandbox may forbid it
+                for thread_id in self._thread_ids:
+                    os.sched_setaffinity(thread_id, others)
+
+
+_pools: dict[int, _Pool] = {}  # by process: threads do not survive a fork
 
 
 def thread_count(threads: int | None) -> int:
@@ -52,8 +78,10 @@ def run_each(task: Callable[[Item], Outcome], items: Sequence[Item]) -> list[Out
     if len(items) <= 1:
         return [task(item) for item in items]
     if os.getpid() not in _pools:
-        _pools[os.getpid()] = ThreadPoolExecutor(_MOST_THREADS, thread_name_prefix="segcut")
-    others = [_pools[os.getpid()].submit(task, item) for item in items[1:]]
+        _pools[os.getpid()] = _Pool()
+    pool = _pools[os.getpid()]
+    pool.leave_core_to_caller()
+    others = [pool.executor.submit(task, item) for item in items[1:]]
     return [task(items[0]), *(future.result() for future in others)]
 
 

@@ -46,6 +46,7 @@ ROWS_NEAR_CHANGE, HORIZON_NEAR_CHANGE = 48, 128
 SMALL_CHANGE = 0.05  # the share of new supplies up to which levelling again does not pay
 NODES_PER_THREAD = 30_000  # below this, waking a thread costs more than it saves
 WORK_PER_CALL = 1 << 21  # Python gets to see Ctrl-C between calls
+_NODES_PER_PIECE = 1 << 16
 
 
 class GridPseudoflow:
@@ -76,8 +77,7 @@ class GridPseudoflow:
             level(self._lattice, self._slabs, LEVELLING_SWEEPS, progress)
             # Excess that finds no deficit has to be relabelled until that is proved, so move
             # whichever of the two is scarcer.
-            undecided = np.abs(self._grid.supply) < self._grid.decisive
-            self._reopen(turn=(self._excess * undecided).sum(dtype=np.float64) > 0, apart=True)
+            self._reopen(turn=self._undecided_excess() > 0, apart=True)
             if len(self._slabs) > 1:
                 self._solve_slabs_apart()
         elif nearby := self._slab_around_change():
@@ -90,13 +90,15 @@ class GridPseudoflow:
         # around the smallest source set.
         if self._turned != minimal:
             self._reopen(turn=True)
-            self._search(self._whole, self._excess.size)
+            horizon = 4 * sum(self._shape)  # buckets for every possible label would be large
+            while not self._search(self._whole, horizon)[-1]:
+                horizon *= 8
         labels = as_grid(self._lattice, self._forest.label, self._shape)
         return np.not_equal(labels, FAR) if minimal else np.equal(labels, FAR)
 
     def routed_flow(self) -> int:
         """How much of the supply has reached a deficit."""
-        return self._offered - _positive_part(-self._excess if self._turned else self._excess)
+        return self._offered - _positive_part(self._excess, negated=self._turned)
 
     def set_supply(self, cells: IntArray | None, supply: IntArray) -> None:
         """Change the supply of distinct cells, given by flat index, or of all. The flow stays."""
@@ -135,6 +137,14 @@ class GridPseudoflow:
             self._excess[there] += flow
         self._grid, self._unsettled = grid, self._excess.size
         self._offered = _positive_part(grid.supply)
+
+    def _undecided_excess(self) -> float:
+        """The net excess of the nodes whose supply does not decide their side."""
+        pairs = zip(_pieces(self._excess), _pieces(self._grid.supply), strict=True)
+        return sum(
+            float((excess * (np.abs(supply) < self._grid.decisive)).sum(dtype=np.float64))
+            for excess, supply in pairs
+        )
 
     def _split(self, threads: int) -> list[Slab]:
         """A slab for each thread, thick enough that only neighbouring slabs share an arc."""
@@ -241,5 +251,12 @@ def compile_for(neighbours: int) -> None:
     GridPseudoflow(IntegerGrid(supply, offsets, edges, edges, neighbours + 1), 1).solve(True)
 
 
-def _positive_part(values: IntArray) -> int:
-    return int(exact_sum(np.maximum(values, 0)))
+def _positive_part(values: IntArray, negated: bool = False) -> int:
+    pieces = (-piece if negated else piece for piece in _pieces(values))
+    return sum(int(exact_sum(np.maximum(piece, 0))) for piece in pieces)
+
+
+def _pieces(values: IntArray) -> list[IntArray]:
+    """Parts small enough that NumPy's temporary arrays add nothing to the peak of memory."""
+    rows = max(len(values) * _NODES_PER_PIECE // max(values.size, 1), 1)
+    return [values[start : start + rows] for start in range(0, len(values), rows)]
