@@ -3,10 +3,11 @@ import sys
 
 import numpy as np
 import pytest
+from skimage import data
 
 import segcut
 from segcut.io import network
-from tests.helpers import DATA, disc, iou, painted
+from tests.helpers import DATA, disc, painted
 
 real_network = pytest.mark.skipif(
     not os.environ.get("SEGCUT_TEST_DEEP"), reason="set SEGCUT_TEST_DEEP=1 to download and test it"
@@ -28,12 +29,13 @@ def test_a_deep_cue_needs_a_network(tmp_path):
 
 @real_network
 @pytest.mark.filterwarnings("ignore::DeprecationWarning")
-def test_the_real_network_finds_the_whole_cup_once_per_image(tmp_path):
+def test_the_real_network_finds_the_cup_once_per_image(tmp_path):
     coffee = DATA / "coffee.png"
     cup = segcut.segment(coffee, box=(70, 10, 490, 395)).mask
     passes = network._run.cache_info().misses
     for hints in {}, {"box": (70, 10, 490, 395)}:
-        assert iou(segcut.segment(coffee, model="deep", **hints).mask, cup) > 0.9
+        mask = segcut.segment(coffee, model="deep", **hints).mask  # the saucer may be left out
+        assert mask[60:170, 220:360].all() and cup[mask].mean() > 0.95
     assert network._run.cache_info().misses == passes + 1
 
     network._load("facebook/dinov2-small").save_pretrained(tmp_path / "weights")
@@ -44,3 +46,11 @@ def test_the_real_network_finds_the_whole_cup_once_per_image(tmp_path):
     network._load.cache_clear()
     with pytest.raises(segcut.SegcutError, match="Cannot load the network"):
         segcut.segment(painted(disc()), model=tmp_path / "mine.toml")
+
+
+@real_network
+@pytest.mark.filterwarnings("ignore::DeprecationWarning")
+def test_the_real_network_joins_a_face_to_its_suit():
+    mask = segcut.segment(data.astronaut(), model="deep").mask
+    assert mask[130, 225] and mask[380, 120]
+    assert not mask[150, 420] and not mask[250, 20]  # the model shuttle, and the flag

@@ -47,7 +47,9 @@ def _sides(evidence: Evidence) -> tuple[FloatArray, FloatArray]:
         marked = _on_patches(scene, evidence.known_background)
         outside = marked / (marked.sum() + 1e-9) + 0.3 * _unit(_on_patches(scene, evidence.frame))
     else:
-        inside = _on_patches(scene, evidence.samples.inside) * _salience(_patches(scene))
+        inside = _on_patches(scene, evidence.samples.inside)
+        if evidence.hints.box is None:  # a box means all that fills it, not just what stands out
+            inside *= _salience(_patches(scene))
         outside = _on_patches(scene, evidence.samples.outside)
     return _unit(inside), _unit(outside)
 
