@@ -10,7 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
-from segcut._runtime.arrays import Array, BoolArray, FloatArray, IntArray, Window
+from segcut._runtime.arrays import Array, BoolArray, FloatArray, IntArray, Window, floats
 from segcut.energy.distances import UNREACHED, barrier_distance, geodesic_distance
 from segcut.energy.hints import Hints
 from segcut.energy.pairwise import Neighbourhood
@@ -119,11 +119,10 @@ class Scene:
         return self.neighbours.costs(0.4 * strengths) * self.outline_scale
 
     def _against_surroundings(self, squares: FloatArray) -> FloatArray:
-        # In a volume's coarse scene, an edge is itself most of what there is nearby.
-        share = 0.85 if len(self.axes) < 3 else 0.0
+        if len(self.axes) == 3:  # in so coarse a scene, an edge is most of what there is nearby
+            return floats(squares / (squares.mean() + 1e-9))
         nearby = blur(squares.mean(axis=0), self.sigmas(4))
-        relative: FloatArray = squares / (share * nearby + ((1 - share) * squares.mean() + 1e-9))
-        return relative
+        return floats(squares / (0.85 * nearby + (0.15 * squares.mean() + 1e-9)))
 
     @cached_property
     def step_lengths(self) -> FloatArray:
