@@ -21,7 +21,7 @@ from labelled_photos import Hints, Photo, box_around, next_click, read_photos
 
 from segcut.energy.model import parse_model
 from segcut.io.models import read_model
-from segcut.pipeline.job import Job
+from segcut.pipeline.stages.job import Job
 
 FOLDS = 5
 Trial = Callable[[Photo, Job], float]

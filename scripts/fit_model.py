@@ -32,16 +32,16 @@ from labelled_photos import (
 )
 
 from segcut import SegcutError
+from segcut.energy.coarse.coarse_image import scene_for
+from segcut.energy.coarse.evidence import Evidence, Guess
 from segcut.energy.cues import Cues
-from segcut.energy.evidence import Evidence, Guess
 from segcut.energy.model import HINT_KINDS, Recipe, parse_model
-from segcut.energy.scene import scene_for
 from segcut.io.models import read_model
-from segcut.pipeline.cutter import Cutter
-from segcut.pipeline.finding import guesses
-from segcut.pipeline.hint_input import as_hints
-from segcut.pipeline.image_input import Subject, as_subject
-from segcut.pipeline.job import Job
+from segcut.pipeline.inputs.hints import as_hints
+from segcut.pipeline.inputs.image import Subject, as_subject
+from segcut.pipeline.stages.cutter import Cutter
+from segcut.pipeline.stages.finding import guesses
+from segcut.pipeline.stages.job import Job
 
 Tables = dict[str, Any]  # a model file, as tomllib reads it
 

@@ -13,34 +13,34 @@ __version__ = "0.1.0"
 
 _HOMES = {
     "BatchSummary": "batch.run",
-    "BlockingFlow": "flow.blocking",
-    "Colours": "pipeline.colours",
-    "Cut": "flow.cut",
-    "Feasibility": "flow.feasible",
-    "Flow": "flow.max_flow",
-    "Graph": "flow.graph",
-    "GridGraph": "flow.grid",
-    "IncrementalCut": "flow.incremental",
-    "LabelSegmentation": "pipeline.labels",
-    "Labelling": "flow.expansion",
-    "Preflow": "flow.preflow",
-    "Scores": "pipeline.scores",
-    "Segmentation": "pipeline.result",
+    "BlockingFlow": "flow.uses.blocking",
+    "Colours": "pipeline.results.colours",
+    "Cut": "flow.answers.cut",
+    "Feasibility": "flow.uses.feasible",
+    "Flow": "flow.uses.max_flow",
+    "Graph": "flow.problems.graph",
+    "GridGraph": "flow.problems.grid",
+    "IncrementalCut": "flow.uses.warm_start",
+    "LabelSegmentation": "pipeline.segment_labels",
+    "Labelling": "flow.uses.expansion",
+    "Preflow": "flow.uses.preflow",
+    "Scores": "evaluation.scores",
+    "Segmentation": "pipeline.results.segmentation",
     "Session": "pipeline.session",
-    "alpha_expansion": "flow.expansion",
-    "blocking_flow": "flow.blocking",
-    "feasible_flow": "flow.feasible",
-    "max_flow": "flow.max_flow",
-    "maximum_preflow": "flow.preflow",
-    "min_cut": "flow.solve",
+    "alpha_expansion": "flow.uses.expansion",
+    "blocking_flow": "flow.uses.blocking",
+    "feasible_flow": "flow.uses.feasible",
+    "max_flow": "flow.uses.max_flow",
+    "maximum_preflow": "flow.uses.preflow",
+    "min_cut": "flow.uses.min_cut",
     "models": "io.models",
-    "score": "pipeline.scores",
+    "score": "evaluation.scores",
     "segment": "pipeline.segment",
     "segment_batch": "batch.run",
-    "segment_file": "pipeline.files",
-    "segment_labels": "pipeline.labels",
-    "solvers": "flow.registry",
-    "verify": "flow.certificate",
+    "segment_file": "pipeline.segment_file",
+    "segment_labels": "pipeline.segment_labels",
+    "solvers": "flow.solvers.registry",
+    "verify": "flow.answers.certificate",
     "warmup": "pipeline.warmup",
 }
 __all__ = [
@@ -80,25 +80,25 @@ __all__ = [
 
 if TYPE_CHECKING:
     from segcut.batch.run import BatchSummary, segment_batch
-    from segcut.flow.blocking import BlockingFlow, blocking_flow
-    from segcut.flow.certificate import verify
-    from segcut.flow.cut import Cut
-    from segcut.flow.expansion import Labelling, alpha_expansion
-    from segcut.flow.feasible import Feasibility, feasible_flow
-    from segcut.flow.graph import Graph
-    from segcut.flow.grid import GridGraph
-    from segcut.flow.incremental import IncrementalCut
-    from segcut.flow.max_flow import Flow, max_flow
-    from segcut.flow.preflow import Preflow, maximum_preflow
-    from segcut.flow.registry import solvers
-    from segcut.flow.solve import min_cut
+    from segcut.evaluation.scores import Scores, score
+    from segcut.flow.answers.certificate import verify
+    from segcut.flow.answers.cut import Cut
+    from segcut.flow.problems.graph import Graph
+    from segcut.flow.problems.grid import GridGraph
+    from segcut.flow.solvers.registry import solvers
+    from segcut.flow.uses.blocking import BlockingFlow, blocking_flow
+    from segcut.flow.uses.expansion import Labelling, alpha_expansion
+    from segcut.flow.uses.feasible import Feasibility, feasible_flow
+    from segcut.flow.uses.max_flow import Flow, max_flow
+    from segcut.flow.uses.min_cut import min_cut
+    from segcut.flow.uses.preflow import Preflow, maximum_preflow
+    from segcut.flow.uses.warm_start import IncrementalCut
     from segcut.io.models import models
-    from segcut.pipeline.colours import Colours
-    from segcut.pipeline.files import segment_file
-    from segcut.pipeline.labels import LabelSegmentation, segment_labels
-    from segcut.pipeline.result import Segmentation
-    from segcut.pipeline.scores import Scores, score
+    from segcut.pipeline.results.colours import Colours
+    from segcut.pipeline.results.segmentation import Segmentation
     from segcut.pipeline.segment import segment
+    from segcut.pipeline.segment_file import segment_file
+    from segcut.pipeline.segment_labels import LabelSegmentation, segment_labels
     from segcut.pipeline.session import Session
     from segcut.pipeline.warmup import warmup
 else:

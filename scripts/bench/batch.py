@@ -1,6 +1,6 @@
 """Measure `segcut batch`: one worker against two, against OpenCV's grabCut, and its memory.
 
-    python scripts/benchmark_batch.py PHOTOS [--boxes BOXES.csv]
+    python scripts/bench/batch.py PHOTOS [--boxes BOXES.csv]
 
 BOXES.csv has the columns name,x0,y0,x1,y1, where name is a photo's stem. Without it, each photo
 gets a box a tenth of its size inside its edges. Needs opencv-python-headless, and Linux or macOS.

@@ -28,7 +28,7 @@ VECTOR_ARITHMETIC = re.compile(r"= (?:f?add|f?sub|f?mul|[if]cmp|select|or|and) [
 def main() -> None:
     with tempfile.TemporaryDirectory() as empty:
         os.environ["SEGCUT_CACHE_DIR"] = empty  # a kernel loaded from the cache has no listing
-        segcut.segment(Path(__file__).parents[1] / "data/coffee.png", box=(70, 10, 490, 395))
+        segcut.segment(Path(__file__).parents[2] / "data/coffee.png", box=(70, 10, 490, 395))
     vectorised = set()
     for kernel in (
         thing for thing in gc.get_objects() if type(thing) in Dispatcher.__subclasses__()

@@ -12,7 +12,7 @@ from PIL import Image
 
 import segcut
 
-PHOTO = Path(__file__).parents[1] / "data" / "coffee.png"
+PHOTO = Path(__file__).parents[2] / "data" / "coffee.png"
 
 
 def ak(nodes: int) -> segcut.Graph:

@@ -1,4 +1,4 @@
-"""Grid problems for scripts/benchmark.py, and the other solvers that it runs on them.
+"""Grid problems for scripts/bench/speed.py, and the other solvers that it runs on them.
 
 The energies are the classic ones, and independent of segcut's own.
 """

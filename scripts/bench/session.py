@@ -13,7 +13,7 @@ from PIL import Image
 
 import segcut
 
-DATA = Path(__file__).parents[1] / "data"
+DATA = Path(__file__).parents[2] / "data"
 BOXES = {"coffee.png": (72, 12, 523, 473), "rocket.jpg": (275, 130, 370, 465)}
 
 

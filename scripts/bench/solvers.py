@@ -22,7 +22,7 @@ from scipy.sparse import csgraph, csr_array
 
 import segcut
 
-PLOT = Path(__file__).parents[1] / "docs" / "images" / "solvers.png"
+PLOT = Path(__file__).parents[2] / "docs" / "images" / "solvers.png"
 NODES = 2_000, 6_000, 20_000, 60_000
 FAMILIES = {
     "Photo": graph_families.photo,

@@ -1,6 +1,6 @@
 """Time segcut beside PyMaxflow, thinhpf and OpenCV, where those are installed.
 
-    python scripts/benchmark.py [--photos FOLDER] [cuts warm large scaling volume]
+    python scripts/bench/speed.py [--photos FOLDER] [cuts warm large scaling volume]
 
 cuts     min_cut on grids made from photos, from the capacity arrays to the cut
 warm     solving again after a stroke, beside solving from scratch
@@ -26,13 +26,13 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from benchmark_grids import PEERS, Array, families
+from grid_families import PEERS, Array, families
 from PIL import Image
 from skimage import data
 
 import segcut
 
-ROOT = Path(__file__).parents[1]
+ROOT = Path(__file__).parents[2]
 COFFEE_BOX = np.array([70, 10, 490, 395]) / [600, 400, 600, 400]
 GRABCUT = """
 import sys, cv2, numpy as np

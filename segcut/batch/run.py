@@ -13,15 +13,15 @@ from typing import Any
 
 from segcut._errors import SegcutError
 from segcut.batch import places
-from segcut.batch.coco import write_coco
+from segcut.batch.inputs.coco import write_coco
+from segcut.batch.inputs.sources import open_source, with_hint_files
 from segcut.batch.items import STATE_FOLDER, Item, Outcome, Task
-from segcut.batch.ledger import Entry, Ledger
-from segcut.batch.plan import Layout, Planner
-from segcut.batch.pool import run_here, share_cores
-from segcut.batch.record import Record, sole_use
-from segcut.batch.report import write_report
-from segcut.batch.sheet import SHEET, write_sheet
-from segcut.batch.sources import open_source, with_hint_files
+from segcut.batch.reports.report import write_report
+from segcut.batch.reports.sheet import SHEET, write_sheet
+from segcut.batch.state.ledger import Entry, Ledger
+from segcut.batch.state.plan import Layout, Planner
+from segcut.batch.state.record import Record, sole_use
+from segcut.batch.workers.pool import run_here, share_cores
 from segcut.io.models import models, read_model
 
 PathLike = str | os.PathLike[str]
@@ -213,7 +213,7 @@ def _runner(
         return lambda tasks, count: run_here(tasks, options, *share_cores(workers, threads, count))
     if workers is not None:
         raise SegcutError("A scheduler brings its own workers. Give workers or a scheduler.")
-    from segcut.batch.cluster import run_on_cluster
+    from segcut.batch.workers.cluster import run_on_cluster
 
     return lambda tasks, _: run_on_cluster(tasks, options, scheduler, threads or 1)
 

@@ -38,12 +38,12 @@ def edit(
         raise SegcutError('The editor needs a web server: pip install "segcut[editor]".')
     import webbrowser
 
-    from segcut.editor.files import entries
+    from segcut.editor.entries import entries
     from segcut.editor.server import Server
     from segcut.editor.steps import Settings
     from segcut.editor.workspace import Workspace
-    from segcut.pipeline.choosing import load_model
-    from segcut.pipeline.job import checked_smoothness
+    from segcut.pipeline.stages.choosing import load_model
+    from segcut.pipeline.stages.job import checked_smoothness
 
     if model is not None:
         load_model(model)

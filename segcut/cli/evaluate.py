@@ -38,8 +38,8 @@ def evaluate(
       segcut eval cat_mask.png cat_truth.png
       segcut eval masks/ truth/ --ignore 128 --html sheet.html --images photos/
     """
+    from segcut.evaluation.comparison import compare_files, contact_sheet
     from segcut.io.output import check_outputs, write_whole
-    from segcut.pipeline.evaluation import compare_files, contact_sheet
 
     comparisons = compare_files(predicted, truth, ignore, tolerance)
     if page is not None:

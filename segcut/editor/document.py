@@ -7,14 +7,14 @@ import numpy as np
 from PIL import Image
 
 from segcut._errors import SegcutError
-from segcut.editor.files import Entry
+from segcut.editor.entries import Entry
 from segcut.editor.journal import History, read_journal, write_journal
 from segcut.editor.replay import Plan, Replayer
 from segcut.editor.steps import Settings
 from segcut.io.images import read_image
-from segcut.pipeline.image_input import as_subject
-from segcut.pipeline.rendering import viewable
-from segcut.pipeline.working_copy import working_copy
+from segcut.pipeline.inputs.image import as_subject
+from segcut.pipeline.results.rendering import viewable
+from segcut.pipeline.stages.working_copy import working_copy
 
 WORKING_PIXELS = 1_400_000
 LONGEST_SHOWN = 4096  # pixels; browsers on small devices draw nothing larger

@@ -10,7 +10,7 @@ import numpy as np
 import segcut
 from segcut._runtime.arrays import Array, IntArray
 from segcut.editor.steps import BACKGROUND, ERASER, OBJECT, Box, Clear, Settings, Step, Stroke
-from segcut.pipeline.image_input import Subject
+from segcut.pipeline.inputs.image import Subject
 
 Mark = tuple[int, IntArray]  # a label, and the flat places that carry it
 

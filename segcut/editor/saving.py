@@ -11,13 +11,13 @@ from PIL import ImageColor
 
 from segcut._runtime.arrays import Array
 from segcut.editor.document import Document
-from segcut.editor.files import Entry
+from segcut.editor.entries import Entry
 from segcut.editor.replay import with_background
 from segcut.editor.steps import BACKGROUND, OBJECT
-from segcut.io.encoding import Content, encode, mask_suffix
 from segcut.io.output import check_outputs, write_whole
-from segcut.pipeline import rendering
-from segcut.pipeline.working_copy import enlarged_mask, resized_labels
+from segcut.io.writers.encoding import Content, encode, mask_suffix
+from segcut.pipeline.results import rendering
+from segcut.pipeline.stages.working_copy import enlarged_mask, resized_labels
 
 # By label, on the page and in the files alike. 0 is unmarked.
 COLOURS = (

@@ -6,7 +6,7 @@ from typing import Any
 import segcut
 from segcut._errors import SegcutError
 from segcut.editor.document import Document
-from segcut.editor.files import Entry
+from segcut.editor.entries import Entry
 from segcut.editor.saving import COLOURS, save
 from segcut.editor.steps import Settings, parse_step
 

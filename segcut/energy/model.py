@@ -8,7 +8,7 @@ from typing import Any
 
 from segcut._errors import SegcutError
 from segcut.energy.cues import FIRST_CUES, NETWORK_CUES, REFIT_CUES
-from segcut.energy.refining import OUTLINE_CUES
+from segcut.energy.fine.refining import OUTLINE_CUES
 
 FORMAT = 1
 HINT_KINDS = ("auto", "box", "marked_box", "strokes", "clicks", "prior")

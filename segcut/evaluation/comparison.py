@@ -11,10 +11,10 @@ from PIL import Image
 
 from segcut._errors import SegcutError
 from segcut._runtime.arrays import Array
+from segcut.evaluation.scores import Scores, score
 from segcut.io.images import IMAGE_SUFFIXES, read_image
-from segcut.pipeline.image_input import as_subject
-from segcut.pipeline.rendering import viewable
-from segcut.pipeline.scores import Scores, score
+from segcut.pipeline.inputs.image import as_subject
+from segcut.pipeline.results.rendering import viewable
 
 _THUMBNAIL, _MOST_ON_SHEET = 280, 300
 _RIGHT, _EXTRA, _MISSED = (255, 255, 255), (255, 60, 40), (40, 130, 255)

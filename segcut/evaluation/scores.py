@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from segcut._errors import SegcutError
 from segcut._runtime.arrays import BoolArray
-from segcut.pipeline.image_input import real_array, size_text
+from segcut.pipeline.inputs.image import real_array, size_text
 
 
 @dataclass(frozen=True)

@@ -16,10 +16,10 @@ from typing import BinaryIO
 from PIL import Image, UnidentifiedImageError
 
 from segcut._errors import SegcutError
-from segcut.io.image_data import ImageData
 from segcut.io.readers import dicom, nifti, npy, pictures
 from segcut.io.readers.pictures import from_pillow
 from segcut.io.readers.request import Request, TooManyPixels
+from segcut.io.stored_image import ImageData
 
 __all__ = [
     "IMAGE_SUFFIXES",

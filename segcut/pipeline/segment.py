@@ -8,18 +8,18 @@ from numpy.typing import ArrayLike
 
 from segcut._errors import SegcutWarning
 from segcut._runtime.progress import Progress
-from segcut.flow.registry import DEFAULT_SOLVER
-from segcut.pipeline.choosing import ModelName
-from segcut.pipeline.colours import Colours
-from segcut.pipeline.cutter import Cutter
-from segcut.pipeline.hint_input import Box, Marks, as_hints
-from segcut.pipeline.image_input import (
+from segcut.flow.solvers.registry import DEFAULT_SOLVER
+from segcut.pipeline.inputs.hints import Box, Marks, as_hints
+from segcut.pipeline.inputs.image import (
     ChannelAxis,
     ImageLike,
     as_subject,
 )
-from segcut.pipeline.job import Job
-from segcut.pipeline.result import Segmentation
+from segcut.pipeline.results.colours import Colours
+from segcut.pipeline.results.segmentation import Segmentation
+from segcut.pipeline.stages.choosing import ModelName
+from segcut.pipeline.stages.cutter import Cutter
+from segcut.pipeline.stages.job import Job
 
 
 def segment(

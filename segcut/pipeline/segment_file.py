@@ -13,16 +13,16 @@ import numpy as np
 
 from segcut._errors import SegcutError, SegcutWarning
 from segcut._runtime.arrays import Array
-from segcut.io.encoding import Content, encode, format_for, mask_suffix
 from segcut.io.images import ImageData, image_stem, read_image
 from segcut.io.output import STANDARD_OUTPUT, check_outputs, write_whole
 from segcut.io.strokes import Strokes, read_label_strokes, read_strokes
-from segcut.pipeline import rendering
-from segcut.pipeline.hint_input import as_marks
-from segcut.pipeline.image_input import Subject, as_subject
-from segcut.pipeline.labels import LabelSegmentation, segment_labels
-from segcut.pipeline.result import Segmentation
+from segcut.io.writers.encoding import Content, encode, format_for, mask_suffix
+from segcut.pipeline.inputs.hints import as_marks
+from segcut.pipeline.inputs.image import Subject, as_subject
+from segcut.pipeline.results import rendering
+from segcut.pipeline.results.segmentation import Segmentation
 from segcut.pipeline.segment import segment
+from segcut.pipeline.segment_labels import LabelSegmentation, segment_labels
 
 PathLike = str | os.PathLike[str]
 Pictures = dict[Content, Array]

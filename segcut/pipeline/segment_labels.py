@@ -15,14 +15,14 @@ from segcut._errors import SegcutError, SegcutWarning
 from segcut._runtime.arrays import Array, FloatArray
 from segcut._runtime.memory import require_memory
 from segcut._runtime.progress import Progress, portion, report
-from segcut.energy import label_costs
-from segcut.energy.hints import Hints
-from segcut.energy.pairwise import Contrast, Neighbourhood
+from segcut.energy.coarse.coarse_image import scene_for
+from segcut.energy.fine import label_costs
+from segcut.energy.given.hints import Hints
+from segcut.energy.measures.pairwise import Contrast, Neighbourhood
 from segcut.energy.resample import blur
-from segcut.energy.scene import scene_for
-from segcut.flow.expansion import Labelling, alpha_expansion
-from segcut.flow.registry import DEFAULT_SOLVER, check_solver
-from segcut.pipeline.image_input import (
+from segcut.flow.solvers.registry import DEFAULT_SOLVER, check_solver
+from segcut.flow.uses.expansion import Labelling, alpha_expansion
+from segcut.pipeline.inputs.image import (
     ChannelAxis,
     ImageLike,
     Subject,
@@ -31,7 +31,7 @@ from segcut.pipeline.image_input import (
     real_array,
     size_text,
 )
-from segcut.pipeline.job import checked_smoothness
+from segcut.pipeline.stages.job import checked_smoothness
 
 MOST_LABELS = 256
 # The cost of an outline for each kind of hint, against that hint's unary costs.

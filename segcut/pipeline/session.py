@@ -11,18 +11,18 @@ from numpy.typing import ArrayLike
 
 from segcut._errors import SegcutError
 from segcut._runtime.arrays import Array, BoolArray
-from segcut.energy.hints import Hints
+from segcut.energy.given.hints import Hints
+from segcut.energy.measures.regions import Regions
 from segcut.energy.model import CueSettings
-from segcut.energy.regions import Regions
-from segcut.flow.registry import DEFAULT_SOLVER
-from segcut.pipeline.choosing import ModelName, choose_model
-from segcut.pipeline.colours import Colours, ColourSamples
-from segcut.pipeline.correcting import Corrector
-from segcut.pipeline.cutter import Cutter
-from segcut.pipeline.hint_input import Box, Marks, as_hints
-from segcut.pipeline.image_input import ChannelAxis, ImageLike, as_subject
-from segcut.pipeline.job import Job
-from segcut.pipeline.result import Segmentation
+from segcut.flow.solvers.registry import DEFAULT_SOLVER
+from segcut.pipeline.inputs.hints import Box, Marks, as_hints
+from segcut.pipeline.inputs.image import ChannelAxis, ImageLike, as_subject
+from segcut.pipeline.results.colours import Colours, ColourSamples
+from segcut.pipeline.results.segmentation import Segmentation
+from segcut.pipeline.stages.choosing import ModelName, choose_model
+from segcut.pipeline.stages.correcting import Corrector
+from segcut.pipeline.stages.cutter import Cutter
+from segcut.pipeline.stages.job import Job
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from segcut.flow.pseudoflow.grid import compile_for
+from segcut.flow.solvers.pseudoflow.grid import compile_for
 from segcut.pipeline.segment import segment
 
 

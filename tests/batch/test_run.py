@@ -13,9 +13,10 @@ import tifffile
 from PIL import Image
 
 import segcut
-from segcut.batch import pool, sheet
-from segcut.batch.gate import Gate
-from segcut.batch.record import sole_use
+from segcut.batch.reports import sheet
+from segcut.batch.state.record import sole_use
+from segcut.batch.workers import pool
+from segcut.batch.workers.gate import Gate
 from segcut.cli.batch import Meter
 from tests.batch.scenes import read_mask, report, save_disc, save_discs
 from tests.helpers import REPOSITORY, command, disc, iou

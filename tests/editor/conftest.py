@@ -5,7 +5,7 @@ import threading
 import pytest
 from PIL import Image
 
-from segcut.editor.files import entries
+from segcut.editor.entries import entries
 from segcut.editor.server import Server
 from segcut.editor.steps import Settings
 from segcut.editor.workspace import Workspace

@@ -8,7 +8,7 @@ from PIL import Image
 
 from segcut import SegcutError
 from segcut.editor import document
-from segcut.editor.files import entries
+from segcut.editor.entries import entries
 from segcut.editor.steps import Settings, Stroke
 from segcut.editor.workspace import Workspace
 from tests.editor.scene import LEFT, PICTURE, RIGHT, read, stroke

@@ -1,7 +1,7 @@
 import pytest
 
 import segcut
-from segcut.pipeline.choosing import load_model
+from segcut.pipeline.stages.choosing import load_model
 from tests.helpers import disc, iou, painted
 
 

@@ -10,8 +10,8 @@ import numpy as np
 
 from segcut._errors import SegcutError
 from segcut._runtime.arrays import BoolArray
+from segcut.batch.inputs.manifest import relative_name, resolve
 from segcut.batch.items import Item, Outcome
-from segcut.batch.manifest import relative_name, resolve
 from segcut.io.text import read_text
 
 _KEPT_OF_ANNOTATION = "id", "image_id", "category_id", "iscrowd", "score"

@@ -12,8 +12,9 @@ from pathlib import Path
 from typing import Any
 
 from segcut._errors import SegcutError
-from segcut.batch import places, tables
-from segcut.batch.folders import Finder
+from segcut.batch import places
+from segcut.batch.inputs import tables
+from segcut.batch.inputs.folders import Finder
 from segcut.batch.items import FILE_HINTS, Item
 
 _log = logging.getLogger("segcut.batch")

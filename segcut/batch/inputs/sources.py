@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 
 from segcut._errors import SegcutError
 from segcut.batch import places
-from segcut.batch.coco import read_coco
-from segcut.batch.folders import Finder, is_image, split_pattern, split_suffix, walk
+from segcut.batch.inputs.coco import read_coco
+from segcut.batch.inputs.folders import Finder, is_image, split_pattern, split_suffix, walk
+from segcut.batch.inputs.manifest import read_manifest
 from segcut.batch.items import Item
-from segcut.batch.manifest import read_manifest
 
 
 class Source(NamedTuple):

@@ -4,8 +4,8 @@ import csv
 from collections.abc import Iterable
 from pathlib import Path
 
-from segcut.batch.ledger import Entry
-from segcut.batch.plan import Layout
+from segcut.batch.state.ledger import Entry
+from segcut.batch.state.plan import Layout
 
 _COLUMNS = "image status error seconds area width height model mask warning"
 _FORMULA_STARTS = tuple("=+-@\t\r\n")

@@ -8,8 +8,8 @@ from urllib.parse import quote
 
 from segcut.batch import places
 from segcut.batch.items import STATE_FOLDER, THUMBNAIL_SIDE
-from segcut.batch.ledger import Entry, Ledger
-from segcut.batch.plan import Layout
+from segcut.batch.state.ledger import Entry, Ledger
+from segcut.batch.state.plan import Layout
 
 SHEET = "report.html"
 PER_PAGE = 500

@@ -11,10 +11,10 @@ from typing import Any
 
 from segcut._errors import SegcutError
 from segcut.batch import places
-from segcut.batch.folders import mask_suffixes, split_suffix
+from segcut.batch.inputs.folders import mask_suffixes, split_suffix
+from segcut.batch.inputs.sources import inner_stem
 from segcut.batch.items import FILE_HINTS, STATE_FOLDER, Item, Outcome, Task
-from segcut.batch.ledger import Entry, Ledger
-from segcut.batch.sources import inner_stem
+from segcut.batch.state.ledger import Entry, Ledger
 from segcut.io.models import read_model
 
 _CONTENTS = "mask", "overlay", "cutout"

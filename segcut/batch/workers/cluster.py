@@ -12,9 +12,10 @@ from typing import Any, TypeVar
 
 import segcut
 from segcut._runtime.memory import available_memory
-from segcut.batch import places, work
-from segcut.batch.gate import Gate
+from segcut.batch import places
 from segcut.batch.items import Outcome, Task
+from segcut.batch.workers import work
+from segcut.batch.workers.gate import Gate
 
 Ticket = TypeVar("Ticket")
 

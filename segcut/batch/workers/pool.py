@@ -25,15 +25,15 @@ from segcut._errors import SegcutError, SegcutWarning
 from segcut._runtime.memory import available_memory
 from segcut._runtime.threads import usable_cores
 from segcut.batch import places
-from segcut.batch.gate import Gate
 from segcut.batch.items import Outcome, Task
+from segcut.batch.workers.gate import Gate
 
 Ticket = TypeVar("Ticket")
 
 # Ctrl-C reaches the whole process group, and is the coordinator's to handle.
 _PROGRAM = (
     "import signal; signal.signal(signal.SIGINT, signal.SIG_IGN); "
-    "from segcut.batch.worker import main; main()"
+    "from segcut.batch.workers.worker import main; main()"
 )
 _LIBRARY_THREADS = "OPENBLAS", "OMP", "MKL", "TIFFFILE"
 

@@ -10,8 +10,8 @@ from PIL import Image, ImageOps
 from segcut._runtime.arrays import Array
 from segcut.batch.items import THUMBNAIL_SIDE
 from segcut.io.images import read_image
-from segcut.pipeline import rendering
-from segcut.pipeline.image_input import as_subject
+from segcut.pipeline.inputs.image import as_subject
+from segcut.pipeline.results import rendering
 
 
 def thumbnail(file: Path, found: Array, options: dict[str, Any]) -> bytes:

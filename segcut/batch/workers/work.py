@@ -13,10 +13,10 @@ import numpy as np
 
 import segcut
 from segcut.batch import places
-from segcut.batch.coco import encode_mask
-from segcut.batch.folders import mask_suffixes, split_suffix
+from segcut.batch.inputs.coco import encode_mask
+from segcut.batch.inputs.folders import mask_suffixes, split_suffix
 from segcut.batch.items import FILE_HINTS, Outcome, Task
-from segcut.batch.thumbnails import thumbnail
+from segcut.batch.workers.thumbnails import thumbnail
 
 Admission = Callable[[Path], contextlib.AbstractContextManager[object]]
 

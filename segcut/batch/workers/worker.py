@@ -18,8 +18,8 @@ def main() -> None:
     log.addHandler(_Forwarder(answers))
     requests: queue.SimpleQueue[Any] = queue.SimpleQueue()
     threading.Thread(target=_listen, args=(requests,), daemon=True).start()
-    import segcut.pipeline.files  # noqa: F401  (while another worker compiles)
-    from segcut.batch import work
+    import segcut.pipeline.segment_file  # noqa: F401  (while another worker compiles)
+    from segcut.batch.workers import work
 
     while True:
         name, arguments = requests.get()

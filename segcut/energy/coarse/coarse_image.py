@@ -11,11 +11,11 @@ from functools import cached_property
 import numpy as np
 
 from segcut._runtime.arrays import Array, BoolArray, FloatArray, IntArray, Window, floats
-from segcut.energy.distances import UNREACHED, barrier_distance, geodesic_distance
-from segcut.energy.hints import Hints
-from segcut.energy.pairwise import Neighbourhood
-from segcut.energy.palette import Codes, Palette
-from segcut.energy.picture import Picture
+from segcut.energy.given.hints import Hints
+from segcut.energy.given.lifted_image import Picture
+from segcut.energy.measures.distances import UNREACHED, barrier_distance, geodesic_distance
+from segcut.energy.measures.pairwise import Neighbourhood
+from segcut.energy.measures.palette import Codes, Palette
 from segcut.energy.resample import blur, cell_of, fitted_shape, reduce, reduce_marks
 
 PIXELS, VOXELS = 36_000, 250_000

@@ -6,10 +6,10 @@ from functools import cached_property
 import numpy as np
 
 from segcut._runtime.arrays import Array, BoolArray, FloatArray, bounding_window, floats
-from segcut.energy.hints import Hints
-from segcut.energy.palette import log_ratio, look_up
+from segcut.energy.coarse.coarse_image import Coded, Scene
+from segcut.energy.given.hints import Hints
+from segcut.energy.measures.palette import log_ratio, look_up
 from segcut.energy.resample import blur, pick, reduce
-from segcut.energy.scene import Coded, Scene
 
 NEAR, WIDE = 0.06, 0.2  # the reach of local models, against the scene's size
 _FRAME = 2  # pixels

@@ -9,8 +9,8 @@ from collections.abc import Callable, Mapping
 import numpy as np
 
 from segcut._runtime.arrays import FloatArray
+from segcut.energy.coarse.evidence import Evidence, Guess
 from segcut.energy.cues import appearance, deep, paths, shape
-from segcut.energy.evidence import Evidence, Guess
 
 FIRST_CUES: dict[str, Callable[[Evidence], FloatArray]] = {
     "bias": shape.bias,

@@ -3,9 +3,9 @@
 import numpy as np
 
 from segcut._runtime.arrays import FloatArray, floats
-from segcut.energy.evidence import NEAR, WIDE, Evidence, Guess
+from segcut.energy.coarse.evidence import NEAR, WIDE, Evidence, Guess
+from segcut.energy.measures.surface import polynomial_surface
 from segcut.energy.resample import blur
-from segcut.energy.surface import polynomial_surface
 
 _PLAIN, _BUSY = 0.03, 0.08  # how far a backdrop strays from a smooth surface
 

@@ -3,10 +3,10 @@
 import numpy as np
 
 from segcut._runtime.arrays import Array, FloatArray, floats
-from segcut.energy.evidence import Evidence
-from segcut.energy.patches import Patches
+from segcut.energy.coarse.coarse_image import Scene
+from segcut.energy.coarse.evidence import Evidence
+from segcut.energy.given.patches import Patches
 from segcut.energy.resample import Band, apply_band, blur, cell_of, linear_band
-from segcut.energy.scene import Scene
 
 
 def deep_contrast(evidence: Evidence) -> FloatArray:

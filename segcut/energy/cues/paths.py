@@ -3,7 +3,7 @@
 import numpy as np
 
 from segcut._runtime.arrays import FloatArray, floats
-from segcut.energy.evidence import Evidence, Guess
+from segcut.energy.coarse.evidence import Evidence, Guess
 from segcut.energy.resample import blur
 
 

@@ -3,9 +3,9 @@
 import numpy as np
 
 from segcut._runtime.arrays import Array, BoolArray, FloatArray, floats
-from segcut.energy.palette import Palette
+from segcut.energy.coarse.coarse_image import PALETTE_SIZE, Scene
+from segcut.energy.measures.palette import Palette
 from segcut.energy.resample import blur, enlarge
-from segcut.energy.scene import PALETTE_SIZE, Scene
 
 _UNSEEN = 1e-3  # the share of a colour that no stroke of a label covers
 _COLOUR_WEIGHT, _PATH_WEIGHT = 0.5, 1.5

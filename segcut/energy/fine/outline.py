@@ -11,9 +11,9 @@ from functools import cached_property
 import numpy as np
 
 from segcut._runtime.arrays import BoolArray, FloatArray, IntArray, Window
-from segcut.energy.hints import Hints
-from segcut.energy.pairwise import Contrast, Neighbourhood
-from segcut.energy.picture import Picture
+from segcut.energy.given.hints import Hints
+from segcut.energy.given.lifted_image import Picture
+from segcut.energy.measures.pairwise import Contrast, Neighbourhood
 from segcut.energy.terms import Terms, whole_costs, whole_pull
 
 # Takes a window of the image and its features, and returns log-odds.

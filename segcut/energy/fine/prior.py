@@ -3,8 +3,8 @@
 import numpy as np
 
 from segcut._runtime.arrays import FloatArray, Window, floats, neighbour_windows
-from segcut.energy.outline import Unary
-from segcut.energy.picture import Picture
+from segcut.energy.fine.outline import Unary
+from segcut.energy.given.lifted_image import Picture
 
 _SAMPLES = 4000
 _UNALIGNED, _ALIGNED = 1.3, 1.6  # contrast on the outline against contrast beside it

@@ -9,9 +9,9 @@ from collections.abc import Callable, Mapping
 import numpy as np
 
 from segcut._runtime.arrays import FloatArray, Window, floats
-from segcut.energy.evidence import NEAR, Guess, Samples
-from segcut.energy.outline import Unary, relative_window
-from segcut.energy.palette import log_ratio, look_up
+from segcut.energy.coarse.evidence import NEAR, Guess, Samples
+from segcut.energy.fine.outline import Unary, relative_window
+from segcut.energy.measures.palette import log_ratio, look_up
 from segcut.energy.resample import blur, enlarge
 
 

@@ -11,12 +11,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from segcut._runtime.arrays import BoolArray, FloatArray, Window
-from segcut.energy.hints import Hints
+from segcut.energy.fine.outline import Unary, relative_window
+from segcut.energy.given.hints import Hints
+from segcut.energy.given.lifted_image import Picture
+from segcut.energy.measures.surface import local_mean, polynomial_surface
 from segcut.energy.model import ThresholdSettings
-from segcut.energy.outline import Unary, relative_window
-from segcut.energy.picture import Picture
 from segcut.energy.resample import blur, enlarge, fitted_shape, pick, reduce_marks
-from segcut.energy.surface import local_mean, polynomial_surface
 
 _SAMPLES = 160_000
 _FIELD_CELLS = 2500

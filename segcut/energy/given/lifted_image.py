@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from segcut._runtime.arrays import Array, BoolArray, FloatArray, Window
-from segcut.energy.patches import Patches
+from segcut.energy.given.patches import Patches
 from segcut.energy.resample import Shape, fitted_shape, pick, reduce
 
 WHOLE: Window = (slice(None),) * 3

@@ -6,7 +6,7 @@ import numpy as np
 
 from segcut._runtime.arrays import BoolArray, FloatArray, IntArray, Offset
 from segcut._runtime.jit import at, kernel
-from segcut.energy.pairwise import flat_steps
+from segcut.energy.measures.pairwise import flat_steps
 
 UNREACHED = np.float32(1e6)
 _SWEEPS = 4  # each lets a path turn back once more

@@ -6,7 +6,14 @@ import numpy as np
 
 from segcut._runtime.arrays import BoolArray, IntArray
 from segcut._runtime.jit import at, inline, kernel, wide
-from segcut.flow.network import NONE, WORK_PER_CALL, Network, arcs_of, node_count, push
+from segcut.flow.problems.residual_network import (
+    NONE,
+    WORK_PER_CALL,
+    Network,
+    arcs_of,
+    node_count,
+    push,
+)
 
 UNSEEN, ON_PATH, FINISHED = range(3)
 ROOT, DEPTH, DONE = range(3)

@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike
 
 from segcut._errors import SegcutError
 from segcut._runtime.arrays import Array, IntArray
-from segcut.flow.capacities import as_capacities, exact_sum, largest_capacity
-from segcut.flow.network import MAX_NODES
+from segcut.flow.problems.capacities import as_capacities, exact_sum, largest_capacity
+from segcut.flow.problems.residual_network import MAX_NODES
 
 
 class Graph:

@@ -11,9 +11,9 @@ import numpy as np
 from segcut._errors import SegcutError
 from segcut._runtime.arrays import Array, BoolArray, IntArray
 from segcut._runtime.jit import kernel
-from segcut.flow.capacities import exact_sum, largest_capacity
-from segcut.flow.graph import Graph
-from segcut.flow.network import NODE_LIMIT, NONE
+from segcut.flow.problems.capacities import exact_sum, largest_capacity
+from segcut.flow.problems.graph import Graph
+from segcut.flow.problems.residual_network import NODE_LIMIT, NONE
 
 # The *width* of an arc is its binary exponent, shifted to be positive. An empty arc has width 0.
 _SHIFT, _INFINITE = 1100, 2200

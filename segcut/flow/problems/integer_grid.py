@@ -21,8 +21,8 @@ from segcut._runtime.arrays import (
     bounding_window,
     neighbour_windows,
 )
-from segcut.flow.capacities import exact_sum
-from segcut.flow.grid import GridGraph, largest_edge, largest_terminal
+from segcut.flow.problems.capacities import exact_sum
+from segcut.flow.problems.grid import GridGraph, largest_edge, largest_terminal
 
 # A node's excess is its supply plus its net inflow, so at most twice `decisive` in size, and
 # levelling subtracts one excess from another.

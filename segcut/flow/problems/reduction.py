@@ -7,13 +7,13 @@ import numpy as np
 
 from segcut._errors import SegcutError
 from segcut._runtime.arrays import Array, IntArray, neighbour_windows
-from segcut.flow.cut import Cut
-from segcut.flow.extraction import given_flows, source_side
-from segcut.flow.graph import Graph
-from segcut.flow.grid import GridGraph
-from segcut.flow.integer_graph import direct_arcs, to_units
-from segcut.flow.integer_grid import IntegerGrid, to_integers
-from segcut.flow.network import Network, build_network, require_room
+from segcut.flow.answers.cut import Cut
+from segcut.flow.answers.extraction import given_flows, source_side
+from segcut.flow.problems.graph import Graph
+from segcut.flow.problems.grid import GridGraph
+from segcut.flow.problems.integer_graph import direct_arcs, to_units
+from segcut.flow.problems.integer_grid import IntegerGrid, to_integers
+from segcut.flow.problems.residual_network import Network, build_network, require_room
 
 Solver = Callable[[Network], dict[str, int]]
 

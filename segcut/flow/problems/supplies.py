@@ -7,9 +7,9 @@ from numpy.typing import ArrayLike
 
 from segcut._errors import SegcutError
 from segcut._runtime.arrays import Array
-from segcut.flow.capacities import as_capacities
-from segcut.flow.graph import Graph, checked_arcs, whole_number
-from segcut.flow.network import MAX_NODES
+from segcut.flow.problems.capacities import as_capacities
+from segcut.flow.problems.graph import Graph, checked_arcs, whole_number
+from segcut.flow.problems.residual_network import MAX_NODES
 
 
 def split_supplies(n: Any, supplies: ArrayLike) -> tuple[Array, Array]:

@@ -12,7 +12,7 @@ import numpy as np
 
 from segcut._runtime.arrays import IntArray
 from segcut._runtime.jit import at, inline, kernel, wide
-from segcut.flow.network import NONE, Network, arcs_of, node_count, push
+from segcut.flow.problems.residual_network import NONE, Network, arcs_of, node_count, push
 
 HIGHEST, TALLEST = range(2)
 

@@ -14,7 +14,7 @@ Options = Mapping[str, Any]
 
 
 class _Solver(NamedTuple):
-    module: str  # within segcut.flow; `network` states what it must offer
+    module: str  # within this package; `residual_network` states what it must offer
     bound: str  # for n nodes, m arcs and integer capacities up to U
     source: str
 
@@ -34,12 +34,16 @@ _SOLVERS = {
     "karzanov": _Solver("layered.karzanov", "O(n^3)", "Karzanov"),
     "simplex": _Solver("simplex.plain", "O(n^2 m)", "Goldfarb and Hao"),
     "simplex-trees": _Solver("simplex.dynamic", "O(nm log n)", "Goldberg, Grigoriadis and Tarjan"),
-    "incremental-scaling": _Solver("chm.scaling", "O(nm + n^2 log U)", f"{_CHM}, section 4"),
-    "incremental-wave": _Solver("chm.wave", "O(nm + n^2 sqrt(log U))", f"{_CHM}, section 5"),
-    "incremental-trees": _Solver(
-        "chm.dynamic", "O(nm + n^2 (log n)^2) expected", f"{_CHM}, section 7"
+    "incremental-scaling": _Solver(
+        "incremental.scaling", "O(nm + n^2 log U)", f"{_CHM}, section 4"
     ),
-    "incremental-bitset": _Solver("chm.bitset", "O(n^3 / log n)", f"{_CHM}, theorem 8.2"),
+    "incremental-wave": _Solver(
+        "incremental.wave", "O(nm + n^2 sqrt(log U))", f"{_CHM}, section 5"
+    ),
+    "incremental-trees": _Solver(
+        "incremental.dynamic", "O(nm + n^2 (log n)^2) expected", f"{_CHM}, section 7"
+    ),
+    "incremental-bitset": _Solver("incremental.bitset", "O(n^3 / log n)", f"{_CHM}, theorem 8.2"),
 }
 
 
@@ -67,7 +71,7 @@ def load_solver(name: str, options: Options | None) -> Callable[[Any], dict[str,
     options = {} if options is None else options
     if not isinstance(options, Mapping):
         raise SegcutError(f'options must be a mapping such as {{"gap": False}}, not {options!r}.')
-    solve = import_module(f"segcut.flow.{_SOLVERS[name].module}").solve
+    solve = import_module(f"segcut.flow.solvers.{_SOLVERS[name].module}").solve
     parameters = inspect.signature(solve, eval_str=True).parameters.values()
     kinds = {p.name: p.annotation for p in parameters if p.kind is p.KEYWORD_ONLY}
     for option in options:

@@ -7,12 +7,12 @@ import numpy as np
 from segcut._errors import SegcutError
 from segcut._runtime.arrays import Array, IntArray
 from segcut._runtime.jit import kernel, wide
-from segcut.flow.capacities import exact_sum
-from segcut.flow.graph import Graph
-from segcut.flow.layered.karzanov import find_blocking_flow
-from segcut.flow.layered.layers import Layers
-from segcut.flow.network import Network, arcs_of
-from segcut.flow.reduction import arc_flows, reduce_graph
+from segcut.flow.problems.capacities import exact_sum
+from segcut.flow.problems.graph import Graph
+from segcut.flow.problems.reduction import arc_flows, reduce_graph
+from segcut.flow.problems.residual_network import Network, arcs_of
+from segcut.flow.solvers.layered.karzanov import find_blocking_flow
+from segcut.flow.solvers.layered.layers import Layers
 
 
 @dataclass(frozen=True, eq=False)

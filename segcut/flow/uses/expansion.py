@@ -19,11 +19,11 @@ from segcut._errors import SegcutError
 from segcut._runtime.arrays import Array, IntArray, neighbour_windows
 from segcut._runtime.progress import Progress, report
 from segcut._runtime.threads import thread_count
-from segcut.flow.capacities import as_capacities, largest_capacity
-from segcut.flow.grid import GridGraph
-from segcut.flow.moves import Costs, MoveGraphs, energy_of
-from segcut.flow.registry import DEFAULT_SOLVER, check_solver
-from segcut.flow.solve import min_cut
+from segcut.flow.problems.capacities import as_capacities, largest_capacity
+from segcut.flow.problems.grid import GridGraph
+from segcut.flow.solvers.registry import DEFAULT_SOLVER, check_solver
+from segcut.flow.uses.expansion_moves import Costs, MoveGraphs, energy_of
+from segcut.flow.uses.min_cut import min_cut
 
 MoveKind = Literal["expansion", "swap"]
 

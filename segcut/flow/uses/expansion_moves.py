@@ -12,7 +12,7 @@ import numpy as np
 
 from segcut._runtime.arrays import Array, IntArray, Offset
 from segcut._runtime.jit import at, kernel
-from segcut.flow.grid import GridGraph
+from segcut.flow.problems.grid import GridGraph
 
 _INT32_ROOM = 2**28  # for all the arcs of one cell
 

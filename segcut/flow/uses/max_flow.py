@@ -4,13 +4,13 @@ from dataclasses import dataclass, field
 
 from segcut._runtime.arrays import Array
 from segcut._runtime.threads import thread_count
-from segcut.flow.cut import Cut, Side, wants_minimal
-from segcut.flow.extraction import recover_flow, source_side
-from segcut.flow.graph import Graph
-from segcut.flow.grid import GridGraph
-from segcut.flow.integer_grid import to_integers
-from segcut.flow.reduction import arc_flows, check_graph, reduce_graph, reduce_grid
-from segcut.flow.registry import DEFAULT_SOLVER, Options, load_solver
+from segcut.flow.answers.cut import Cut, Side, wants_minimal
+from segcut.flow.answers.extraction import recover_flow, source_side
+from segcut.flow.problems.graph import Graph
+from segcut.flow.problems.grid import GridGraph
+from segcut.flow.problems.integer_grid import to_integers
+from segcut.flow.problems.reduction import arc_flows, check_graph, reduce_graph, reduce_grid
+from segcut.flow.solvers.registry import DEFAULT_SOLVER, Options, load_solver
 
 
 @dataclass(frozen=True, eq=False)

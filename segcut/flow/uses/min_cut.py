@@ -6,15 +6,15 @@ import numpy as np
 
 from segcut._runtime.progress import Progress, report
 from segcut._runtime.threads import thread_count
-from segcut.flow.capacities import shared_capacity
-from segcut.flow.cut import Cut, Side, wants_minimal
-from segcut.flow.grid import GridGraph
-from segcut.flow.integer_grid import to_integers
-from segcut.flow.pseudoflow.grid import STATS, GridPseudoflow
-from segcut.flow.registry import DEFAULT_SOLVER, Options, check_solver, load_solver
+from segcut.flow.answers.cut import Cut, Side, wants_minimal
+from segcut.flow.problems.capacities import shared_capacity
+from segcut.flow.problems.grid import GridGraph
+from segcut.flow.problems.integer_grid import to_integers
+from segcut.flow.solvers.pseudoflow.grid import STATS, GridPseudoflow
+from segcut.flow.solvers.registry import DEFAULT_SOLVER, Options, check_solver, load_solver
 
 if TYPE_CHECKING:
-    from segcut.flow.graph import Graph
+    from segcut.flow.problems.graph import Graph
 
 _ON_IMPLICIT_GRIDS = (DEFAULT_SOLVER, "push-relabel")
 
@@ -50,7 +50,7 @@ def min_cut(
     if isinstance(graph, GridGraph) and options in (None, {}) and solver in _ON_IMPLICIT_GRIDS:
         cut = _cut_implicit_grid(graph, solver, threads, minimal, progress)
     else:
-        from segcut.flow.reduction import cut_explicitly
+        from segcut.flow.problems.reduction import cut_explicitly
 
         cut = cut_explicitly(graph, load_solver(solver, options), minimal)
     report(progress, 1.0)
@@ -62,7 +62,7 @@ def _cut_implicit_grid(
 ) -> Cut:
     engine, names = GridPseudoflow, STATS
     if solver != DEFAULT_SOLVER:
-        from segcut.flow.push_relabel import grid as push_relabel
+        from segcut.flow.solvers.push_relabel import grid as push_relabel
 
         engine, names = push_relabel.GridPushRelabel, push_relabel.STATS
     grid = to_integers(graph)

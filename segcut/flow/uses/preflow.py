@@ -7,10 +7,10 @@ from numpy.typing import ArrayLike
 
 from segcut._errors import SegcutError
 from segcut._runtime.arrays import Array, BoolArray
-from segcut.flow.graph import whole_number
-from segcut.flow.max_flow import max_flow
-from segcut.flow.registry import DEFAULT_SOLVER, Options
-from segcut.flow.supplies import split_supplies, with_terminals
+from segcut.flow.problems.graph import whole_number
+from segcut.flow.problems.supplies import split_supplies, with_terminals
+from segcut.flow.solvers.registry import DEFAULT_SOLVER, Options
+from segcut.flow.uses.max_flow import max_flow
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,13 +10,13 @@ from segcut._errors import SegcutError
 from segcut._runtime.arrays import Array, BoolArray, IntArray
 from segcut._runtime.progress import Progress, report
 from segcut._runtime.threads import thread_count
-from segcut.flow.capacities import as_capacities, largest_capacity, shared_capacity
-from segcut.flow.cut import Cut, Side, wants_minimal
-from segcut.flow.grid import GridGraph
-from segcut.flow.integer_grid import IntegerGrid, to_integers
-from segcut.flow.pseudoflow.grid import GridPseudoflow
-from segcut.flow.registry import DEFAULT_SOLVER, check_solver
-from segcut.flow.solve import min_cut
+from segcut.flow.answers.cut import Cut, Side, wants_minimal
+from segcut.flow.problems.capacities import as_capacities, largest_capacity, shared_capacity
+from segcut.flow.problems.grid import GridGraph
+from segcut.flow.problems.integer_grid import IntegerGrid, to_integers
+from segcut.flow.solvers.pseudoflow.grid import GridPseudoflow
+from segcut.flow.solvers.registry import DEFAULT_SOLVER, check_solver
+from segcut.flow.uses.min_cut import min_cut
 
 Planes = ArrayLike | Sequence[ArrayLike]
 

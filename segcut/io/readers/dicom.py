@@ -9,8 +9,8 @@ import numpy as np
 
 from segcut._errors import SegcutError
 from segcut._runtime.arrays import Array
-from segcut.io.image_data import Geometry, ImageData
 from segcut.io.readers.request import Request, arranged, native, optional_module, usable_spacing
+from segcut.io.stored_image import Geometry, ImageData
 
 _LPS_TO_RAS = np.diag([-1.0, -1.0, 1.0, 1.0])
 _UNEVEN = 0.1  # of the step between slices: how far one may lie from its place

@@ -5,8 +5,8 @@ from typing import BinaryIO, cast
 
 import numpy as np
 
-from segcut.io.image_data import Geometry, ImageData
 from segcut.io.readers.request import Request, arranged, optional_module, usable_spacing
+from segcut.io.stored_image import Geometry, ImageData
 
 GZIP = b"\x1f\x8b"
 

@@ -6,8 +6,8 @@ import numpy as np
 from numpy.lib import format as npy
 
 from segcut._errors import SegcutError
-from segcut.io.image_data import Geometry, ImageData
 from segcut.io.readers.request import Request, arranged
+from segcut.io.stored_image import Geometry, ImageData
 
 MOST_AUTO_CHANNELS, MOST_BANDS = 4, 16  # of a last axis: channels, or else in doubt
 

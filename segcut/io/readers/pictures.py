@@ -6,8 +6,8 @@ import numpy as np
 from PIL import Image
 
 from segcut._runtime.arrays import Array
-from segcut.io.image_data import ImageData
 from segcut.io.readers.request import Request, native, optional_module, upright
+from segcut.io.stored_image import ImageData
 
 _KEPT_MODES = ("L", "LA", "RGB", "RGBA", "I", "F", "I;16", "I;16L", "I;16B", "I;16N")
 _ONE_PICTURE = ("MPO", "PSD")  # their further frames are previews, gain maps or layers

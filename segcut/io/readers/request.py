@@ -13,7 +13,7 @@ import numpy as np
 from segcut._errors import SegcutError, SegcutWarning
 from segcut._runtime.arrays import Array
 from segcut._runtime.memory import require_memory
-from segcut.io.image_data import ImageData
+from segcut.io.stored_image import ImageData
 
 
 class TooManyPixels(SegcutError):

@@ -14,9 +14,9 @@ import tifffile
 from tifffile import EXTRASAMPLE, PHOTOMETRIC
 
 from segcut._errors import SegcutError
-from segcut.io.image_data import Geometry, ImageData
 from segcut.io.readers.request import Request, arranged, size_of, upright, usable_spacing
 from segcut.io.readers.tiff_codecs import decoded_by_pillow, needs_pillow
+from segcut.io.stored_image import Geometry, ImageData
 
 _MICROMETRES = {"m": 1e6, "cm": 1e4, "mm": 1e3, "µm": 1.0, "nm": 1e-3, "Å": 1e-4, "pm": 1e-6}
 _RAW = (PHOTOMETRIC.CFA, PHOTOMETRIC.LINEAR_RAW)

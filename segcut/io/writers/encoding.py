@@ -9,8 +9,8 @@ from PIL import Image
 
 from segcut._errors import SegcutError
 from segcut._runtime.arrays import Array
-from segcut.io.image_data import Geometry, ImageData
-from segcut.io.volumes import nifti_bytes, nifti_module, tiff_bytes
+from segcut.io.stored_image import Geometry, ImageData
+from segcut.io.writers.volumes import nifti_bytes, nifti_module, tiff_bytes
 
 Content = Literal["mask", "labels", "overlay", "cutout"]
 

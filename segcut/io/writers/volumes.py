@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from segcut._runtime.arrays import Array
-from segcut.io.image_data import Geometry
 from segcut.io.readers.request import optional_module
+from segcut.io.stored_image import Geometry
 
 _NIFTI_UNITS = {"m": "meter", "mm": "mm", "µm": "micron", "um": "micron", "micron": "micron"}
 _OME_UNITS = {"um": "µm", "micron": "µm", "microns": "µm", "inch": "in"}

@@ -11,9 +11,9 @@ from PIL import Image
 
 from segcut._errors import SegcutError
 from segcut._runtime.arrays import Array, BoolArray, FloatArray, Window, floats
-from segcut.energy.hints import Hints
+from segcut.energy.given.hints import Hints
 from segcut.io.images import ImageData, from_pillow, read_image
-from segcut.pipeline.image_input import ImageLike, Subject, real_array, size_text
+from segcut.pipeline.inputs.image import ImageLike, Subject, real_array, size_text
 
 Box = Sequence[float] | Sequence[slice]
 Marks = ArrayLike | Sequence[Sequence[float]]

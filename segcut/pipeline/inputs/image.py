@@ -12,7 +12,7 @@ from PIL import Image
 
 from segcut._errors import SegcutError
 from segcut._runtime.arrays import Array, BoolArray
-from segcut.energy.picture import Picture
+from segcut.energy.given.lifted_image import Picture
 from segcut.io.images import ImageData, from_pillow, read_image
 from segcut.io.readers.npy import MOST_AUTO_CHANNELS, MOST_BANDS
 

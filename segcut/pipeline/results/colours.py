@@ -10,9 +10,9 @@ import numpy as np
 
 from segcut._errors import SegcutError
 from segcut._runtime.arrays import Array, BoolArray, FloatArray, Window, floats
-from segcut.energy.outline import Unary
-from segcut.energy.palette import Palette, log_ratio
-from segcut.energy.picture import Picture
+from segcut.energy.fine.outline import Unary
+from segcut.energy.given.lifted_image import Picture
+from segcut.energy.measures.palette import Palette, log_ratio
 from segcut.energy.resample import fitted_shape, pick
 from segcut.io.output import write_whole
 from segcut.io.text import read_text

@@ -7,7 +7,7 @@ from collections.abc import Callable, Mapping
 import numpy as np
 
 from segcut._runtime.arrays import Array, BoolArray, FloatArray
-from segcut.energy.picture import Picture
+from segcut.energy.given.lifted_image import Picture
 from segcut.energy.resample import blur, pick
 
 TINT = (0, 200, 255)

@@ -5,7 +5,7 @@ from functools import cached_property
 from typing import Any
 
 from segcut._runtime.arrays import BoolArray
-from segcut.pipeline.colours import Colours, ColourSamples
+from segcut.pipeline.results.colours import Colours, ColourSamples
 
 
 @dataclass(frozen=True, eq=False)

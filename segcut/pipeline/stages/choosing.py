@@ -5,12 +5,12 @@ import os
 
 import numpy as np
 
-from segcut.energy.hints import Hints
+from segcut.energy.fine.threshold import split_image
+from segcut.energy.given.hints import Hints
+from segcut.energy.given.lifted_image import Picture
+from segcut.energy.measures.regions import Regions
 from segcut.energy.model import Model, ThresholdSettings, parse_model
-from segcut.energy.picture import Picture
-from segcut.energy.regions import Regions
 from segcut.energy.resample import blur
-from segcut.energy.threshold import split_image
 from segcut.io.models import read_model
 
 ModelName = str | os.PathLike[str]

@@ -10,18 +10,18 @@ from functools import cached_property
 import numpy as np
 
 from segcut._runtime.arrays import BoolArray, FloatArray, Window, bounding_window, floats
-from segcut.energy.evidence import Evidence, Guess, Samples
-from segcut.energy.hints import Hints
+from segcut.energy.coarse.coarse_image import scene_for
+from segcut.energy.coarse.evidence import Evidence, Guess, Samples
+from segcut.energy.fine.outline import OutlineEnergy
+from segcut.energy.given.hints import Hints
+from segcut.energy.measures.regions import Regions
 from segcut.energy.model import CueSettings
-from segcut.energy.outline import OutlineEnergy
-from segcut.energy.regions import Regions
 from segcut.energy.resample import blur, cell_of
-from segcut.energy.scene import scene_for
 from segcut.energy.terms import Terms, whole_costs, whole_pull
-from segcut.flow.incremental import IncrementalCut
-from segcut.pipeline.choosing import built_in
-from segcut.pipeline.job import Job
-from segcut.pipeline.outlining import cut_outline
+from segcut.flow.uses.warm_start import IncrementalCut
+from segcut.pipeline.stages.choosing import built_in
+from segcut.pipeline.stages.job import Job
+from segcut.pipeline.stages.outlining import cut_outline
 
 # A mark reaches a multiple of its depth in the wrong region, within limits of the scene's size.
 REACH_PER_DEPTH, LEAST_REACH, MOST_REACH = 3.0, 0.12, 0.5

@@ -9,10 +9,10 @@ from segcut._runtime.arrays import BoolArray
 from segcut._runtime.progress import Progress
 from segcut._runtime.threads import thread_count
 from segcut.energy.terms import UNITS, Terms
-from segcut.flow.grid import GridGraph
-from segcut.flow.incremental import IncrementalCut
-from segcut.flow.registry import check_solver
-from segcut.flow.solve import min_cut
+from segcut.flow.problems.grid import GridGraph
+from segcut.flow.solvers.registry import check_solver
+from segcut.flow.uses.min_cut import min_cut
+from segcut.flow.uses.warm_start import IncrementalCut
 
 
 class Cutter:

@@ -5,15 +5,15 @@ from collections.abc import Iterator
 import numpy as np
 
 from segcut._runtime.arrays import BoolArray, FloatArray
+from segcut.energy.coarse.coarse_image import Scene
+from segcut.energy.coarse.evidence import Evidence, Guess
 from segcut.energy.cues import Cues
-from segcut.energy.evidence import Evidence, Guess
-from segcut.energy.hints import Hints
+from segcut.energy.given.hints import Hints
+from segcut.energy.measures.regions import Regions
 from segcut.energy.model import Recipe
-from segcut.energy.regions import Regions
-from segcut.energy.scene import Scene
 from segcut.energy.terms import Terms, whole_costs, whole_pull
-from segcut.flow.incremental import IncrementalCut
-from segcut.pipeline.cutter import Cutter
+from segcut.flow.uses.warm_start import IncrementalCut
+from segcut.pipeline.stages.cutter import Cutter
 
 SETTLED = 0.005  # the share of the object's area that a refit may still change
 SUSPICIOUSLY_SMALL = 0.015  # of the scene, for the main object of a photo

@@ -11,27 +11,27 @@ import numpy as np
 from segcut._errors import SegcutError
 from segcut._runtime.arrays import BoolArray, FloatArray, Window
 from segcut._runtime.progress import Progress, portion, report
-from segcut.energy.evidence import Guess
-from segcut.energy.hints import Hints
+from segcut.energy.coarse.coarse_image import scene_for
+from segcut.energy.coarse.evidence import Guess
+from segcut.energy.fine.outline import OutlineEnergy, Unary
+from segcut.energy.fine.prior import trusting
+from segcut.energy.fine.refining import refining_unary
+from segcut.energy.fine.threshold import split_image, threshold_unary
+from segcut.energy.given.hints import Hints
+from segcut.energy.given.lifted_image import Picture
+from segcut.energy.measures.regions import Regions
 from segcut.energy.model import CueSettings, Model, ThresholdSettings
-from segcut.energy.outline import OutlineEnergy, Unary
-from segcut.energy.picture import Picture
-from segcut.energy.prior import trusting
-from segcut.energy.refining import refining_unary
-from segcut.energy.regions import Regions
-from segcut.energy.scene import scene_for
-from segcut.energy.threshold import split_image, threshold_unary
-from segcut.pipeline.choosing import ModelName, choose_model, load_model
-from segcut.pipeline.colours import Colours, ColourSamples, applied
-from segcut.pipeline.cutter import Cutter
-from segcut.pipeline.finding import find_object
-from segcut.pipeline.image_input import (
+from segcut.pipeline.inputs.image import (
     Subject,
     checked_connectivity,
 )
-from segcut.pipeline.network import with_patches
-from segcut.pipeline.outlining import cut_outline, require_outline_memory
-from segcut.pipeline.result import Segmentation
+from segcut.pipeline.results.colours import Colours, ColourSamples, applied
+from segcut.pipeline.results.segmentation import Segmentation
+from segcut.pipeline.stages.choosing import ModelName, choose_model, load_model
+from segcut.pipeline.stages.cutter import Cutter
+from segcut.pipeline.stages.finding import find_object
+from segcut.pipeline.stages.outlining import cut_outline, require_outline_memory
+from segcut.pipeline.stages.patch_features import with_patches
 
 SAVED_COLOURS_SMOOTHNESS = 8.0
 

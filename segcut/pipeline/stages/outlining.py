@@ -12,9 +12,9 @@ from segcut._runtime.arrays import BoolArray, Window
 from segcut._runtime.memory import require_memory
 from segcut._runtime.progress import Progress, portion, report
 from segcut._runtime.threads import run_each
-from segcut.energy.outline import OutlineEnergy, relative_window
+from segcut.energy.fine.outline import OutlineEnergy, relative_window
 from segcut.energy.terms import Terms
-from segcut.pipeline.cutter import Cutter
+from segcut.pipeline.stages.cutter import Cutter
 
 LARGEST_WHOLE = 1_500_000  # pixels; above this the outline is cut in tiles, unless `exact`
 _TILE = {2: (384, 16), 3: (96, 6)}  # by dimension: the side, and the overlap that is discarded

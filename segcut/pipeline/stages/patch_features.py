@@ -7,11 +7,11 @@ import numpy as np
 
 from segcut._errors import SegcutError
 from segcut._runtime.arrays import floats
-from segcut.energy.patches import Patches
-from segcut.energy.picture import Picture
+from segcut.energy.given.lifted_image import Picture
+from segcut.energy.given.patches import Patches
 from segcut.energy.resample import enlarge, fitted_shape, pick, reduce
-from segcut.io.network import PATCH, patch_features
-from segcut.pipeline.rendering import viewable
+from segcut.io.dinov2 import PATCH, patch_features
+from segcut.pipeline.results.rendering import viewable
 
 _PATCHES = 1200
 _MOST_PER_SIDE = 120

@@ -5,14 +5,14 @@ import math
 import numpy as np
 
 from segcut._runtime.arrays import Array, BoolArray, FloatArray, Window, floats
-from segcut.energy.hints import Hints
-from segcut.energy.outline import OutlineEnergy
-from segcut.energy.picture import Picture
+from segcut.energy.fine.outline import OutlineEnergy
+from segcut.energy.given.hints import Hints
+from segcut.energy.given.lifted_image import Picture
 from segcut.energy.resample import blur, enlarge, fitted_shape, pick, reduce
-from segcut.flow.registry import DEFAULT_SOLVER
-from segcut.pipeline.cutter import Cutter
-from segcut.pipeline.image_input import Subject
-from segcut.pipeline.outlining import cut_outline
+from segcut.flow.solvers.registry import DEFAULT_SOLVER
+from segcut.pipeline.inputs.image import Subject
+from segcut.pipeline.stages.cutter import Cutter
+from segcut.pipeline.stages.outlining import cut_outline
 
 # Between the copy's pixels on either side of the outline, the image's own colours may overrule it.
 _MASK_WEIGHT, _COLOUR_WEIGHT, _SMOOTHNESS = 2.0, 3.0, 2.0

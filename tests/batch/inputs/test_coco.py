@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from segcut.batch.coco import encode_mask
+from segcut.batch.inputs.coco import encode_mask
 from tests.batch.scenes import read_mask, report, save_disc
 from tests.helpers import command, iou
 

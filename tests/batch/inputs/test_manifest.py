@@ -3,7 +3,7 @@ import json
 import pytest
 
 from segcut import SegcutError
-from segcut.batch.manifest import read_manifest
+from segcut.batch.inputs.manifest import read_manifest
 
 PLAIN = "image,x0,y0,x1,y1\nsub/café.png,1.5,2,30,40\n"
 

@@ -4,9 +4,9 @@ import contextlib
 
 import pytest
 
-from segcut.batch.ledger import Ledger
-from segcut.batch.plan import Layout, Planner
-from segcut.batch.sources import open_source, with_hint_files
+from segcut.batch.inputs.sources import open_source, with_hint_files
+from segcut.batch.state.ledger import Ledger
+from segcut.batch.state.plan import Layout, Planner
 
 
 def touch(folder, *names):

@@ -111,8 +111,8 @@ def test_bad_options(solver, options, message):
 def test_the_default_cut_of_a_grid_imports_no_other_solver():
     code = "import sys, segcut; segcut.min_cut; print(*sys.modules)"
     run = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
-    assert "segcut.flow.pseudoflow.grid" in run.stdout.split()
-    assert "segcut.flow.network" not in run.stdout.split()
+    assert "segcut.flow.solvers.pseudoflow.grid" in run.stdout.split()
+    assert "segcut.flow.problems.residual_network" not in run.stdout.split()
 
 
 @pytest.mark.parametrize("unit", [1, 0.1, 2**58])

@@ -7,8 +7,8 @@ import numba
 import numpy as np
 import pytest
 
-from segcut.flow.network import NONE, build_network
-from segcut.flow.trees import forest, marks, phantom, splay
+from segcut.flow.problems.residual_network import NONE, build_network
+from segcut.flow.solvers.dynamic_trees import forest, marks, phantom, splay
 
 SIZES = [2, 5, 16, 40]
 STEPS = 1500

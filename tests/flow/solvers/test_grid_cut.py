@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from scipy import ndimage
 
 import segcut
-from segcut.flow.pseudoflow import grid as driver
+from segcut.flow.solvers.pseudoflow import grid as driver
 from tests.flow.oracles import (
     Problem,
     brute_force,

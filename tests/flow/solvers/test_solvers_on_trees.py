@@ -11,10 +11,10 @@ from scipy.sparse.csgraph import maximum_flow
 
 import segcut
 from segcut._runtime import memory
-from segcut.flow.chm import bitset
-from segcut.flow.chm.orders import ordered_arcs, prime_above
-from segcut.flow.network import build_network
-from segcut.flow.registry import load_solver
+from segcut.flow.problems.residual_network import build_network
+from segcut.flow.solvers.incremental import bitset
+from segcut.flow.solvers.incremental.orders import ordered_arcs, prime_above
+from segcut.flow.solvers.registry import load_solver
 
 AS_PUBLISHED = {"gap": False, "global_relabel": False}
 INCREMENTAL = [f"incremental-{name}" for name in ("scaling", "wave", "trees", "bitset")]

@@ -1,7 +1,7 @@
 import numpy as np
 from scipy import ndimage
 
-from segcut.pipeline import rendering
+from segcut.pipeline.results import rendering
 from tests.helpers import disc, painted
 
 

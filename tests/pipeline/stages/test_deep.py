@@ -6,7 +6,7 @@ import pytest
 from skimage import data
 
 import segcut
-from segcut.io import network
+from segcut.io import dinov2
 from tests.helpers import DATA, disc, painted
 
 real_network = pytest.mark.skipif(
@@ -16,7 +16,7 @@ real_network = pytest.mark.skipif(
 
 def test_without_the_extra_the_error_gives_the_install_command(monkeypatch):
     monkeypatch.setitem(sys.modules, "torch", None)
-    monkeypatch.setattr(network, "_load", network._load.__wrapped__)
+    monkeypatch.setattr(dinov2, "_load", dinov2._load.__wrapped__)
     with pytest.raises(segcut.SegcutError, match=r'pip install "segcut\[deep\]"'):
         segcut.segment(painted(disc(radius=7)), model="deep")
 
@@ -32,18 +32,18 @@ def test_a_deep_cue_needs_a_network(tmp_path):
 def test_the_real_network_finds_the_cup_once_per_image(tmp_path):
     coffee = DATA / "coffee.png"
     cup = segcut.segment(coffee, box=(70, 10, 490, 395)).mask
-    passes = network._run.cache_info().misses
+    passes = dinov2._run.cache_info().misses
     for hints in {}, {"box": (70, 10, 490, 395)}:
         mask = segcut.segment(coffee, model="deep", **hints).mask  # the saucer may be left out
         assert mask[60:170, 220:360].all() and cup[mask].mean() > 0.95
-    assert network._run.cache_info().misses == passes + 1
+    assert dinov2._run.cache_info().misses == passes + 1
 
-    network._load("facebook/dinov2-small").save_pretrained(tmp_path / "weights")
+    dinov2._load("facebook/dinov2-small").save_pretrained(tmp_path / "weights")
     (tmp_path / "mine.toml").write_text('based_on = "deep"\nnetwork = "weights"')
     masks = (segcut.segment(coffee, model=m).mask for m in ("deep", tmp_path / "mine.toml"))
     np.testing.assert_array_equal(*masks)
     (tmp_path / "weights/model.safetensors").unlink()
-    network._load.cache_clear()
+    dinov2._load.cache_clear()
     with pytest.raises(segcut.SegcutError, match="Cannot load the network"):
         segcut.segment(painted(disc()), model=tmp_path / "mine.toml")
 

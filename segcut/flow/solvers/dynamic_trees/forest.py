@@ -9,8 +9,8 @@ import numpy as np
 
 from segcut._runtime.arrays import Array
 from segcut._runtime.jit import inline, kernel, wide
-from segcut.flow.network import NONE, Network
-from segcut.flow.trees.splay import (
+from segcut.flow.problems.residual_network import NONE, Network
+from segcut.flow.solvers.dynamic_trees.splay import (
     NO_VALUE,
     cut,
     expose,

@@ -7,8 +7,8 @@ a label, which finds some marked descendant, and a value, which finds the first 
 
 from segcut._runtime.arrays import Array
 from segcut._runtime.jit import kernel
-from segcut.flow.network import NONE
-from segcut.flow.trees.splay import (
+from segcut.flow.problems.residual_network import NONE
+from segcut.flow.solvers.dynamic_trees.splay import (
     NO_LABEL,
     NO_VALUE,
     expose,

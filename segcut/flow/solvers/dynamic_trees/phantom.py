@@ -13,9 +13,9 @@ import numpy as np
 
 from segcut._runtime.arrays import Array, IntArray
 from segcut._runtime.jit import inline, kernel, wide
-from segcut.flow.network import NONE
-from segcut.flow.trees.records import records
-from segcut.flow.trees.splay import cut, evert, find_min_label, link, new_trees
+from segcut.flow.problems.residual_network import NONE
+from segcut.flow.solvers.dynamic_trees.records import records
+from segcut.flow.solvers.dynamic_trees.splay import cut, evert, find_min_label, link, new_trees
 
 
 class Phantoms(NamedTuple):

@@ -6,7 +6,7 @@ import numpy as np
 
 from segcut._runtime.arrays import Array, IntArray
 from segcut._runtime.jit import inline, wide
-from segcut.flow.network import NONE
+from segcut.flow.problems.residual_network import NONE
 
 
 def records(count: int, **fields: Any) -> Array:

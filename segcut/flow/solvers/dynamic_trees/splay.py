@@ -17,8 +17,8 @@ import numpy as np
 
 from segcut._runtime.arrays import Array
 from segcut._runtime.jit import inline, kernel, wide
-from segcut.flow.network import NONE
-from segcut.flow.trees.records import records
+from segcut.flow.problems.residual_network import NONE
+from segcut.flow.solvers.dynamic_trees.records import records
 
 NO_VALUE = 2**63 - 1
 NO_LABEL = 2**31 - 1

@@ -5,11 +5,11 @@ It is the algorithm of `dynamic`, with the current edges of `words`.
 
 from segcut._errors import SegcutError
 from segcut._runtime.memory import require_memory
-from segcut.flow.chm.dynamic import solve_on_trees
-from segcut.flow.chm.generic import initialize
-from segcut.flow.chm.orders import arcs_by_key
-from segcut.flow.chm.words import block_count, new_words
-from segcut.flow.network import Network
+from segcut.flow.problems.residual_network import Network
+from segcut.flow.solvers.incremental.dynamic import solve_on_trees
+from segcut.flow.solvers.incremental.generic import initialize
+from segcut.flow.solvers.incremental.orders import arcs_by_key
+from segcut.flow.solvers.incremental.words import block_count, new_words
 
 MAX_NODES = 70_000  # 1.7 GiB of matrices; enough for 256 x 256 pixels
 _ADVICE = "Use incremental-trees, which is the same algorithm in linear memory, or pseudoflow."

@@ -14,7 +14,27 @@ import numpy as np
 
 from segcut._runtime.arrays import Array, IntArray
 from segcut._runtime.jit import inline, kernel, wide
-from segcut.flow.chm.generic import (
+from segcut.flow.problems.residual_network import NONE, Network
+from segcut.flow.solvers.dynamic_trees.forest import (
+    cut_edge,
+    find_bottleneck,
+    find_last_up,
+    link_arc,
+    new_forest,
+    send_up,
+    write_back,
+)
+from segcut.flow.solvers.dynamic_trees.records import (
+    Lists,
+    as_stats,
+    counters,
+    enlist,
+    front,
+    new_lists,
+    unlist,
+)
+from segcut.flow.solvers.dynamic_trees.splay import find_root
+from segcut.flow.solvers.incremental.generic import (
     State,
     add_next_edge,
     current_in_list,
@@ -28,19 +48,7 @@ from segcut.flow.chm.generic import (
     resume,
     set_residual,
 )
-from segcut.flow.chm.orders import Order, ordered_arcs
-from segcut.flow.network import NONE, Network
-from segcut.flow.trees.forest import (
-    cut_edge,
-    find_bottleneck,
-    find_last_up,
-    link_arc,
-    new_forest,
-    send_up,
-    write_back,
-)
-from segcut.flow.trees.records import Lists, as_stats, counters, enlist, front, new_lists, unlist
-from segcut.flow.trees.splay import find_root
+from segcut.flow.solvers.incremental.orders import Order, ordered_arcs
 
 _WORK_PER_STEP = 16
 

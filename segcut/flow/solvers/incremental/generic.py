@@ -18,7 +18,23 @@ import numpy as np
 
 from segcut._runtime.arrays import Array, BoolArray, IntArray
 from segcut._runtime.jit import inline, kernel, wide
-from segcut.flow.chm.words import (
+from segcut.flow.problems.residual_network import (
+    NONE,
+    WORK_PER_CALL,
+    Network,
+    arcs_of,
+    node_count,
+    push,
+)
+from segcut.flow.solvers.dynamic_trees.records import (
+    Lists,
+    counters,
+    enlist,
+    front,
+    new_lists,
+    records,
+)
+from segcut.flow.solvers.incremental.words import (
     Words,
     first_head,
     new_words,
@@ -26,8 +42,6 @@ from segcut.flow.chm.words import (
     search_divided,
     set_bit,
 )
-from segcut.flow.network import NONE, WORK_PER_CALL, Network, arcs_of, node_count, push
-from segcut.flow.trees.records import Lists, counters, enlist, front, new_lists, records
 
 _NEVER = 2**63 - 1
 

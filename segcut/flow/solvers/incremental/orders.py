@@ -6,7 +6,7 @@ from typing import Literal
 import numpy as np
 
 from segcut._runtime.arrays import IntArray
-from segcut.flow.network import Network
+from segcut.flow.problems.residual_network import Network
 
 Order = Literal["random", "given", "alon"]
 

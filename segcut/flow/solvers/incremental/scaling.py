@@ -6,7 +6,17 @@ relabelled. Being the lowest, it pushes to a vertex that has less than Delta.
 
 from segcut._runtime.arrays import Array
 from segcut._runtime.jit import kernel, wide
-from segcut.flow.chm.generic import (
+from segcut.flow.problems.residual_network import NONE, Network
+from segcut.flow.solvers.dynamic_trees.records import (
+    Lists,
+    as_stats,
+    counters,
+    enlist,
+    front,
+    new_lists,
+    unlist,
+)
+from segcut.flow.solvers.incremental.generic import (
     State,
     current_in_list,
     has_visible,
@@ -17,9 +27,7 @@ from segcut.flow.chm.generic import (
     run,
     scaling_phases,
 )
-from segcut.flow.chm.orders import ordered_arcs
-from segcut.flow.network import NONE, Network
-from segcut.flow.trees.records import Lists, as_stats, counters, enlist, front, new_lists, unlist
+from segcut.flow.solvers.incremental.orders import ordered_arcs
 
 
 def solve(network: Network, *, gap: bool = True, global_relabel: bool = True) -> dict[str, int]:

@@ -11,7 +11,17 @@ import numpy as np
 
 from segcut._runtime.arrays import Array, IntArray
 from segcut._runtime.jit import kernel, wide
-from segcut.flow.chm.generic import (
+from segcut.flow.problems.residual_network import NONE, Network
+from segcut.flow.solvers.dynamic_trees.records import (
+    Lists,
+    as_stats,
+    counters,
+    enlist,
+    front,
+    new_lists,
+    unlist,
+)
+from segcut.flow.solvers.incremental.generic import (
     State,
     current_in_list,
     has_visible,
@@ -24,9 +34,7 @@ from segcut.flow.chm.generic import (
     run,
     scaling_phases,
 )
-from segcut.flow.chm.orders import ordered_arcs
-from segcut.flow.network import NONE, Network
-from segcut.flow.trees.records import Lists, as_stats, counters, enlist, front, new_lists, unlist
+from segcut.flow.solvers.incremental.orders import ordered_arcs
 
 
 class Work(NamedTuple):

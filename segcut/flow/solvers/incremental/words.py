@@ -11,8 +11,8 @@ import numpy as np
 
 from segcut._runtime.arrays import IntArray
 from segcut._runtime.jit import at, inline, lowest_bit
-from segcut.flow.chm.orders import prime_above
-from segcut.flow.network import NONE
+from segcut.flow.problems.residual_network import NONE
+from segcut.flow.solvers.incremental.orders import prime_above
 
 BLOCK = 64
 

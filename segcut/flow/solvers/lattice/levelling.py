@@ -10,7 +10,7 @@ from segcut._runtime.jit import inline, kernel
 from segcut._runtime.lanes import LANES, Lanes, clamp, even_lanes, load, store, swap_pairs
 from segcut._runtime.progress import Progress, report
 from segcut._runtime.threads import run_each
-from segcut.flow.lattice.residual import BLOCK, Lattice
+from segcut.flow.solvers.lattice.residual import BLOCK, Lattice
 
 SWEEPS_AT_ONCE = 8  # they follow each other closely through the grid, and so share the cache
 _NODES_PER_CALL = 1 << 21  # Python gets to see Ctrl-C between calls

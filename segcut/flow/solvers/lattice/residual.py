@@ -16,7 +16,7 @@ from segcut._runtime.arrays import Array, IntArray, neighbour_windows
 from segcut._runtime.jit import at, inline, kernel
 from segcut._runtime.memory import require_memory
 from segcut._runtime.threads import run_each, split_range
-from segcut.flow.integer_grid import IntegerGrid
+from segcut.flow.problems.integer_grid import IntegerGrid
 
 BLOCK = 512  # passes over the nodes take this many at a time, so that they stay in the cache
 WORD = 32  # directions in one word of a set of directions

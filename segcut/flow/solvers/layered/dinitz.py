@@ -7,8 +7,8 @@ import numpy as np
 
 from segcut._runtime.arrays import IntArray
 from segcut._runtime.jit import at, kernel, wide
-from segcut.flow.layered.layers import OUTSIDE, Layers, leads_down, stages
-from segcut.flow.network import WORK_PER_CALL, Network, push
+from segcut.flow.problems.residual_network import WORK_PER_CALL, Network, push
+from segcut.flow.solvers.layered.layers import OUTSIDE, Layers, leads_down, stages
 
 
 def solve(network: Network) -> dict[str, int]:

@@ -14,8 +14,8 @@ import numpy as np
 
 from segcut._runtime.arrays import IntArray
 from segcut._runtime.jit import at, inline, kernel, lowest_bit, wide
-from segcut.flow.layered.layers import Layers, leads_down, stages
-from segcut.flow.network import NONE, WORK_PER_CALL, Network, arcs_of, push
+from segcut.flow.problems.residual_network import NONE, WORK_PER_CALL, Network, arcs_of, push
+from segcut.flow.solvers.layered.layers import Layers, leads_down, stages
 
 PUSHES, FREE, USED = range(3)
 SIZE, FIRST_WORD = range(2)

@@ -12,7 +12,7 @@ import numpy as np
 
 from segcut._runtime.arrays import IntArray
 from segcut._runtime.jit import at, inline, kernel, wide
-from segcut.flow.network import Network, arcs_of
+from segcut.flow.problems.residual_network import Network, arcs_of
 
 OUTSIDE = np.iinfo(np.int32).max
 

@@ -9,10 +9,24 @@ import numpy as np
 
 from segcut._runtime.arrays import IntArray
 from segcut._runtime.jit import at, inline, kernel, wide
-from segcut.flow.labels import Labels, activate, highest_waiting, named, start_preflow, take
-from segcut.flow.network import NONE, WORK_PER_CALL, Network, push
-from segcut.flow.pseudoflow.forest import Forest, detach, hang, parent_of, plant_forest, push_path
-from segcut.flow.pseudoflow.generic import (
+from segcut.flow.problems.residual_network import NONE, WORK_PER_CALL, Network, push
+from segcut.flow.solvers.distance_labels import (
+    Labels,
+    activate,
+    highest_waiting,
+    named,
+    start_preflow,
+    take,
+)
+from segcut.flow.solvers.pseudoflow.forest import (
+    Forest,
+    detach,
+    hang,
+    parent_of,
+    plant_forest,
+    push_path,
+)
+from segcut.flow.solvers.pseudoflow.generic import (
     COUNTERS,
     MERGERS,
     PUSHES,

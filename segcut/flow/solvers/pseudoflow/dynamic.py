@@ -15,8 +15,33 @@ import numpy as np
 
 from segcut._runtime.arrays import Array, IntArray
 from segcut._runtime.jit import inline, kernel, wide
-from segcut.flow.network import NONE, WORK_PER_CALL, Network, arcs_of, node_count, push
-from segcut.flow.pseudoflow.dynamic_branches import (
+from segcut.flow.problems.residual_network import (
+    NONE,
+    WORK_PER_CALL,
+    Network,
+    arcs_of,
+    node_count,
+    push,
+)
+from segcut.flow.solvers.dynamic_trees.forest import (
+    find_first_down,
+    find_first_up,
+    send_down,
+    send_up,
+    write_back,
+)
+from segcut.flow.solvers.dynamic_trees.marks import find_marked
+from segcut.flow.solvers.dynamic_trees.records import (
+    Lists,
+    as_stats,
+    counters,
+    enlist,
+    front,
+    new_lists,
+    unlist,
+)
+from segcut.flow.solvers.dynamic_trees.splay import find_root
+from segcut.flow.solvers.pseudoflow.dynamic_branches import (
     Branches,
     find_parent_arc,
     hang,
@@ -29,18 +54,6 @@ from segcut.flow.pseudoflow.dynamic_branches import (
     unhang,
     update_stop,
 )
-from segcut.flow.trees.forest import find_first_down, find_first_up, send_down, send_up, write_back
-from segcut.flow.trees.marks import find_marked
-from segcut.flow.trees.records import (
-    Lists,
-    as_stats,
-    counters,
-    enlist,
-    front,
-    new_lists,
-    unlist,
-)
-from segcut.flow.trees.splay import find_root
 
 _WORK_PER_STEP = 32
 _DELIVERED, _UNEXPLORED, _READY, _WAITING = range(4)

@@ -13,11 +13,26 @@ import numpy as np
 
 from segcut._runtime.arrays import Array, IntArray
 from segcut._runtime.jit import inline, kernel, wide
-from segcut.flow.network import NONE, Network, arcs_of
-from segcut.flow.trees.forest import cut_edge, link_arc, new_forest
-from segcut.flow.trees.marks import new_marked_trees, set_mark
-from segcut.flow.trees.records import Lists, counters, enlist, front, new_lists, records, unlist
-from segcut.flow.trees.splay import cut, evert, find_parent, find_root, find_size, link
+from segcut.flow.problems.residual_network import NONE, Network, arcs_of
+from segcut.flow.solvers.dynamic_trees.forest import cut_edge, link_arc, new_forest
+from segcut.flow.solvers.dynamic_trees.marks import new_marked_trees, set_mark
+from segcut.flow.solvers.dynamic_trees.records import (
+    Lists,
+    counters,
+    enlist,
+    front,
+    new_lists,
+    records,
+    unlist,
+)
+from segcut.flow.solvers.dynamic_trees.splay import (
+    cut,
+    evert,
+    find_parent,
+    find_root,
+    find_size,
+    link,
+)
 
 _BETWEEN = -2  # in `Branches.edge`: an arc of T that joins two D-trees
 

@@ -11,8 +11,8 @@ import numpy as np
 
 from segcut._runtime.arrays import IntArray
 from segcut._runtime.jit import at, inline, wide
-from segcut.flow.labels import Labels, activate, receive
-from segcut.flow.network import NONE, Network, push
+from segcut.flow.problems.residual_network import NONE, Network, push
+from segcut.flow.solvers.distance_labels import Labels, activate, receive
 
 
 class Forest(NamedTuple):

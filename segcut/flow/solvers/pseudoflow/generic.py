@@ -9,7 +9,8 @@ import numpy as np
 
 from segcut._runtime.arrays import IntArray
 from segcut._runtime.jit import at, inline, kernel, wide
-from segcut.flow.labels import (
+from segcut.flow.problems.residual_network import NONE, WORK_PER_CALL, Network
+from segcut.flow.solvers.distance_labels import (
     Labels,
     activate,
     admissible_arc,
@@ -21,8 +22,13 @@ from segcut.flow.labels import (
     start_preflow,
     take,
 )
-from segcut.flow.network import NONE, WORK_PER_CALL, Network
-from segcut.flow.pseudoflow.forest import Forest, hang, next_with_label, plant_forest, push_path
+from segcut.flow.solvers.pseudoflow.forest import (
+    Forest,
+    hang,
+    next_with_label,
+    plant_forest,
+    push_path,
+)
 
 COUNTERS = ("mergers", "pushes", "relabels", "gaps")
 MERGERS, PUSHES, RELABELS, GAPS = range(len(COUNTERS))

@@ -13,10 +13,10 @@ import numpy as np
 from segcut._runtime.arrays import Array, BoolArray, IntArray, neighbour_windows
 from segcut._runtime.progress import Progress, report
 from segcut._runtime.threads import run_each, split_range
-from segcut.flow.capacities import exact_sum
-from segcut.flow.integer_grid import IntegerGrid
-from segcut.flow.lattice.levelling import level
-from segcut.flow.lattice.residual import (
+from segcut.flow.problems.capacities import exact_sum
+from segcut.flow.problems.integer_grid import IntegerGrid
+from segcut.flow.solvers.lattice.levelling import level
+from segcut.flow.solvers.lattice.residual import (
     BLOCK,
     as_grid,
     edge_residuals,
@@ -25,7 +25,7 @@ from segcut.flow.lattice.residual import (
     pack,
     turn_around,
 )
-from segcut.flow.pseudoflow.grid_forest import (
+from segcut.flow.solvers.pseudoflow.grid_forest import (
     FAR,
     NONE,
     Buckets,
@@ -34,7 +34,7 @@ from segcut.flow.pseudoflow.grid_forest import (
     label_layers,
     plant_forest,
 )
-from segcut.flow.pseudoflow.grid_mergers import COUNTERS, PUSHES, RELABELS, run_waves
+from segcut.flow.solvers.pseudoflow.grid_mergers import COUNTERS, PUSHES, RELABELS, run_waves
 
 Slab = tuple[int, int]  # a range of nodes
 

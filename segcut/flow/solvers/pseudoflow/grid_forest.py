@@ -12,7 +12,7 @@ import numpy as np
 
 from segcut._runtime.arrays import Array, BoolArray, IntArray
 from segcut._runtime.jit import at, inline, kernel, lowest_bit, wide
-from segcut.flow.lattice.residual import BLOCK, WORD, Lattice, bit_of, word_of
+from segcut.flow.solvers.lattice.residual import BLOCK, WORD, Lattice, bit_of, word_of
 
 NONE = -1  # no direction: the parent of a root
 NOBODY = 0  # no node: node 0 is padding

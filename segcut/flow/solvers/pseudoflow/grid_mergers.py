@@ -10,8 +10,8 @@ Roots are taken in *waves*: a relabelled root waits until the lower labels have 
 
 from segcut._runtime.arrays import IntArray
 from segcut._runtime.jit import at, inline, kernel, lowest_bit, wide
-from segcut.flow.lattice.residual import BLOCK, WORD, Lattice, bit_of, push, word_of
-from segcut.flow.pseudoflow.grid_forest import NOBODY, NONE, Buckets, Forest, activate
+from segcut.flow.solvers.lattice.residual import BLOCK, WORD, Lattice, bit_of, push, word_of
+from segcut.flow.solvers.pseudoflow.grid_forest import NOBODY, NONE, Buckets, Forest, activate
 
 COUNTERS = ("mergers", "pushes", "relabels", "gaps")
 MERGERS, PUSHES, RELABELS, GAPS = range(len(COUNTERS))

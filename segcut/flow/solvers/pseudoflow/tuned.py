@@ -14,7 +14,8 @@ import numpy as np
 
 from segcut._runtime.arrays import IntArray
 from segcut._runtime.jit import at, inline, kernel, wide
-from segcut.flow.labels import (
+from segcut.flow.problems.residual_network import NONE, WORK_PER_CALL, Network, arcs_of, push
+from segcut.flow.solvers.distance_labels import (
     Labels,
     activate,
     admissible_arc,
@@ -27,8 +28,7 @@ from segcut.flow.labels import (
     start_preflow,
     take,
 )
-from segcut.flow.network import NONE, WORK_PER_CALL, Network, arcs_of, push
-from segcut.flow.pseudoflow.forest import (
+from segcut.flow.solvers.pseudoflow.forest import (
     Forest,
     hang,
     next_with_label,

@@ -8,10 +8,16 @@ import numpy as np
 
 from segcut._runtime.arrays import IntArray
 from segcut._runtime.jit import at, kernel, wide
-from segcut.flow.labels import Labels, admissible_arc, named, relabel_globally, start_preflow
-from segcut.flow.network import NONE, Network, node_count
-from segcut.flow.push_relabel import steps
-from segcut.flow.push_relabel.steps import GLOBAL_RELABELS, labels_are_stale, relabel, send
+from segcut.flow.problems.residual_network import NONE, Network, node_count
+from segcut.flow.solvers.distance_labels import (
+    Labels,
+    admissible_arc,
+    named,
+    relabel_globally,
+    start_preflow,
+)
+from segcut.flow.solvers.push_relabel import steps
+from segcut.flow.solvers.push_relabel.steps import GLOBAL_RELABELS, labels_are_stale, relabel, send
 
 COUNTERS = (*steps.COUNTERS, "passes")
 PASSES = len(steps.COUNTERS)

@@ -10,9 +10,9 @@ import numpy as np
 from segcut._runtime.arrays import IntArray
 from segcut._runtime.jit import at, inline, kernel, lowest_bit, wide
 from segcut._runtime.progress import Progress, report
-from segcut.flow.lattice.residual import BLOCK, WORD, Lattice, push, word_of
-from segcut.flow.pseudoflow.grid import WORK_PER_CALL, GridPseudoflow, Slab
-from segcut.flow.pseudoflow.grid_forest import NOBODY, NONE, Buckets, Forest, activate
+from segcut.flow.solvers.lattice.residual import BLOCK, WORD, Lattice, push, word_of
+from segcut.flow.solvers.pseudoflow.grid import WORK_PER_CALL, GridPseudoflow, Slab
+from segcut.flow.solvers.pseudoflow.grid_forest import NOBODY, NONE, Buckets, Forest, activate
 
 STATS = ("saturating_pushes", "nonsaturating_pushes", "relabels", "gaps", "global_relabels")
 SATURATING, NONSATURATING, RELABELS, GAPS, GLOBAL_RELABELS = range(len(STATS))

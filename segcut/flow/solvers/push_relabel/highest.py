@@ -4,7 +4,8 @@ import numpy as np
 
 from segcut._runtime.arrays import IntArray
 from segcut._runtime.jit import at, kernel, wide
-from segcut.flow.labels import (
+from segcut.flow.problems.residual_network import NONE, Network
+from segcut.flow.solvers.distance_labels import (
     Labels,
     activate,
     admissible_arc,
@@ -14,8 +15,7 @@ from segcut.flow.labels import (
     start_preflow,
     take,
 )
-from segcut.flow.network import NONE, Network
-from segcut.flow.push_relabel.steps import (
+from segcut.flow.solvers.push_relabel.steps import (
     COUNTERS,
     GLOBAL_RELABELS,
     calls_used,

@@ -13,7 +13,8 @@ import numpy as np
 
 from segcut._runtime.arrays import IntArray
 from segcut._runtime.jit import at, inline, kernel, wide
-from segcut.flow.labels import (
+from segcut.flow.problems.residual_network import NONE, Network
+from segcut.flow.solvers.distance_labels import (
     HIGHEST,
     Labels,
     activate,
@@ -23,9 +24,8 @@ from segcut.flow.labels import (
     start_preflow,
     take,
 )
-from segcut.flow.network import NONE, Network
-from segcut.flow.push_relabel import steps
-from segcut.flow.push_relabel.steps import GLOBAL_RELABELS, labels_are_stale, relabel, send
+from segcut.flow.solvers.push_relabel import steps
+from segcut.flow.solvers.push_relabel.steps import GLOBAL_RELABELS, labels_are_stale, relabel, send
 
 
 def solve(network: Network, *, gap: bool = True, global_relabel: bool = True) -> dict[str, int]:

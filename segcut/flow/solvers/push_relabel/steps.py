@@ -6,8 +6,8 @@ none. The solvers stop at a maximum preflow, when all active nodes are dead, so 
 
 from segcut._runtime.arrays import IntArray
 from segcut._runtime.jit import at, inline, wide
-from segcut.flow.labels import Labels, close_gap, is_gap, receive, set_label
-from segcut.flow.network import WORK_PER_CALL, Network, arcs_of, node_count, push
+from segcut.flow.problems.residual_network import WORK_PER_CALL, Network, arcs_of, node_count, push
+from segcut.flow.solvers.distance_labels import Labels, close_gap, is_gap, receive, set_label
 
 COUNTERS = (
     "saturating_pushes",

@@ -16,8 +16,8 @@ import numpy as np
 
 from segcut._runtime.arrays import Array, BoolArray, IntArray
 from segcut._runtime.jit import inline, kernel, wide
-from segcut.flow.network import NONE, Network, arcs_of, node_count
-from segcut.flow.trees.records import Lists, counters, enlist, front, new_lists
+from segcut.flow.problems.residual_network import NONE, Network, arcs_of, node_count
+from segcut.flow.solvers.dynamic_trees.records import Lists, counters, enlist, front, new_lists
 
 
 class Basis(NamedTuple):

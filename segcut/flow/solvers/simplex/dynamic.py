@@ -6,9 +6,8 @@ is rooted at the sink and the root of S moves, and in phantom trees for the labe
 
 from segcut._runtime.arrays import Array
 from segcut._runtime.jit import inline, kernel, wide
-from segcut.flow.network import NONE, WORK_PER_CALL, Network
-from segcut.flow.simplex.basis import Basis, copy_flow, finish_pivot, first_basis
-from segcut.flow.trees.forest import (
+from segcut.flow.problems.residual_network import NONE, WORK_PER_CALL, Network
+from segcut.flow.solvers.dynamic_trees.forest import (
     cut_edge,
     find_bottleneck,
     find_last_up,
@@ -17,15 +16,16 @@ from segcut.flow.trees.forest import (
     send_up,
     write_back,
 )
-from segcut.flow.trees.phantom import (
+from segcut.flow.solvers.dynamic_trees.phantom import (
     Phantoms,
     cut_phantoms,
     least_labelled,
     link_phantoms,
     new_phantoms,
 )
-from segcut.flow.trees.records import as_stats, counters, front, unlist
-from segcut.flow.trees.splay import change_label, evert
+from segcut.flow.solvers.dynamic_trees.records import as_stats, counters, front, unlist
+from segcut.flow.solvers.dynamic_trees.splay import change_label, evert
+from segcut.flow.solvers.simplex.basis import Basis, copy_flow, finish_pivot, first_basis
 
 _WORK_PER_PIVOT = 64
 

@@ -10,9 +10,8 @@ import numpy as np
 
 from segcut._runtime.arrays import IntArray
 from segcut._runtime.jit import inline, kernel, wide
-from segcut.flow.network import NONE, WORK_PER_CALL, Network, push
-from segcut.flow.simplex.basis import Basis, copy_flow, finish_pivot, first_basis
-from segcut.flow.trees.records import (
+from segcut.flow.problems.residual_network import NONE, WORK_PER_CALL, Network, push
+from segcut.flow.solvers.dynamic_trees.records import (
     Lists,
     as_stats,
     enlist,
@@ -21,6 +20,7 @@ from segcut.flow.trees.records import (
     new_lists,
     unlist,
 )
+from segcut.flow.solvers.simplex.basis import Basis, copy_flow, finish_pivot, first_basis
 
 
 class Trees(NamedTuple):

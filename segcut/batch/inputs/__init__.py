@@ -1,0 +1,1 @@
+"""What to do: items from folders, patterns, manifests and COCO files."""

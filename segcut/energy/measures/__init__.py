@@ -1,0 +1,1 @@
+"""Measures of plain arrays: edges, distances, colours, smooth surfaces and connected parts."""

@@ -1,0 +1,1 @@
+"""Cuts and flows: their types, how they are read off a solved network, and their proof."""

@@ -1,0 +1,1 @@
+"""The table of solvers, a package for each family, and the structures that they share."""

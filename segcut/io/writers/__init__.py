@@ -1,0 +1,1 @@
+"""Arrays to the bytes of an output format. `io.output` puts the bytes on disk."""
