@@ -8,12 +8,12 @@ import numpy as np
 
 from segcut._errors import SegcutError
 from segcut._runtime.arrays import Array, IntArray, neighbour_windows
+from segcut.flow.answers.flow import Flow
 from segcut.flow.problems.capacities import as_capacities, exact_sum
 from segcut.flow.problems.graph import Graph
 from segcut.flow.problems.grid import GridGraph
 from segcut.flow.problems.integer_grid import to_integers
 from segcut.flow.problems.reduction import check_graph, grid_planes
-from segcut.flow.uses.max_flow import Flow
 
 RELATIVE_TOLERANCE = 1e-9  # of the cut's capacity; for floats only
 

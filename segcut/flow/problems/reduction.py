@@ -1,21 +1,16 @@
-"""Reduces a `Graph` or a `GridGraph` to a `Network`, and carries the answer back."""
+"""Reduces a `Graph` or a `GridGraph` to a `Network`."""
 
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from segcut._errors import SegcutError
 from segcut._runtime.arrays import Array, IntArray, neighbour_windows
-from segcut.flow.answers.cut import Cut
-from segcut.flow.answers.extraction import given_flows, source_side
 from segcut.flow.problems.graph import Graph
 from segcut.flow.problems.grid import GridGraph
-from segcut.flow.problems.integer_graph import direct_arcs, to_units
-from segcut.flow.problems.integer_grid import IntegerGrid, to_integers
+from segcut.flow.problems.integer_graph import to_units
+from segcut.flow.problems.integer_grid import IntegerGrid
 from segcut.flow.problems.residual_network import Network, build_network, require_room
-
-Solver = Callable[[Network], dict[str, int]]
 
 
 class Reduction(NamedTuple):
@@ -30,23 +25,6 @@ def check_graph(graph: Any) -> None:
         raise SegcutError(
             f"The graph must be a segcut.Graph or a segcut.GridGraph, not {type(graph).__name__}."
         )
-
-
-def cut_explicitly(graph: Graph | GridGraph, solver: Solver, minimal: bool) -> Cut:
-    """A minimum cut, from a solver that needs a list of arcs."""
-    check_graph(graph)
-    if isinstance(graph, Graph):
-        network = reduce_graph(graph).network
-        stats = solver(network)
-        side = source_side(network, minimal)
-    else:
-        grid = to_integers(graph)
-        window = grid.contested_window() or (slice(0),) * grid.supply.ndim
-        network = reduce_grid(grid.cropped(window)).network
-        stats = solver(network)
-        side = np.greater(grid.supply, 0)
-        side[window] = source_side(network, minimal)[:-2].reshape(side[window].shape)
-    return Cut(graph.cut_value(side), side, stats)
 
 
 def reduce_graph(graph: Graph) -> Reduction:
@@ -95,23 +73,3 @@ def flow_type(*capacities: Array) -> type[np.number[Any]]:
         return np.float64
     is_huge = any(a.dtype == np.uint64 and a.max(initial=0) >= 2**63 for a in capacities)
     return np.uint64 if is_huge else np.int64
-
-
-def arc_flows(graph: Graph | GridGraph, reduction: Reduction) -> Array:
-    """The network's flow, which has no cycle, on the arcs of `graph` and in its numbers."""
-    network, place, units, scale = reduction
-    if isinstance(graph, Graph):
-        capacities = graph.capacities.astype(flow_type(graph.capacities))
-    else:
-        capacities = grid_planes(graph)
-    routed = given_flows(network, place, units).reshape(capacities.shape)
-    with np.errstate(under="ignore", over="ignore"):
-        flows: Array = routed.astype(capacities.dtype)
-        if scale is not None:
-            flows = np.ldexp(flows, -scale)
-        if isinstance(graph, Graph):
-            full = direct_arcs(graph) | ((routed == units) & (routed > 0))
-            flows[full] = capacities[full]  # whatever the rounding
-        else:
-            flows[:2] += np.minimum(capacities[0], capacities[1])
-    return np.minimum(flows, capacities, out=flows)

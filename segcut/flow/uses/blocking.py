@@ -7,9 +7,10 @@ import numpy as np
 from segcut._errors import SegcutError
 from segcut._runtime.arrays import Array, IntArray
 from segcut._runtime.jit import kernel, wide
+from segcut.flow.answers.carrying_back import arc_flows
 from segcut.flow.problems.capacities import exact_sum
 from segcut.flow.problems.graph import Graph
-from segcut.flow.problems.reduction import arc_flows, reduce_graph
+from segcut.flow.problems.reduction import reduce_graph
 from segcut.flow.problems.residual_network import Network, arcs_of
 from segcut.flow.solvers.layered.karzanov import find_blocking_flow
 from segcut.flow.solvers.layered.layers import Layers
@@ -18,6 +19,8 @@ from segcut.flow.solvers.layered.layers import Layers
 @dataclass(frozen=True, eq=False)
 class BlockingFlow:
     """What leaves the source, the flow on each arc, and the counts of operations."""
+
+    __module__ = "segcut"
 
     value: int | float
     arc_flows: Array = field(repr=False)

@@ -41,6 +41,8 @@ class Labelling:
     moves : "expansion" or "swap"
     """
 
+    __module__ = "segcut"
+
     labels: IntArray = field(repr=False)
     energy: float
     energies: tuple[float, ...] = field(repr=False)

@@ -27,6 +27,8 @@ class Feasibility:
         If not: a set of nodes whose net demand exceeds the capacity of the arcs that enter it.
     """
 
+    __module__ = "segcut"
+
     feasible: bool
     arc_flows: Array | None = field(repr=False)
     witness: BoolArray | None = field(repr=False)

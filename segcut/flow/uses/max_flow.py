@@ -1,38 +1,15 @@
-"""`max_flow` and `Flow`: a maximum flow on every arc, with the cut that proves it."""
+"""`max_flow`: a maximum flow on every arc, with the cut that proves it."""
 
-from dataclasses import dataclass, field
-
-from segcut._runtime.arrays import Array
 from segcut._runtime.threads import thread_count
+from segcut.flow.answers.carrying_back import arc_flows
 from segcut.flow.answers.cut import Cut, Side, wants_minimal
 from segcut.flow.answers.extraction import recover_flow, source_side
+from segcut.flow.answers.flow import Flow
 from segcut.flow.problems.graph import Graph
 from segcut.flow.problems.grid import GridGraph
 from segcut.flow.problems.integer_grid import to_integers
-from segcut.flow.problems.reduction import arc_flows, check_graph, reduce_graph, reduce_grid
+from segcut.flow.problems.reduction import check_graph, reduce_graph, reduce_grid
 from segcut.flow.solvers.registry import DEFAULT_SOLVER, Options, load_solver
-
-
-@dataclass(frozen=True, eq=False)
-class Flow:
-    """A maximum flow.
-
-    Attributes
-    ----------
-    value : int or float
-        What leaves the source: an exact integer if all capacities are integers.
-    arc_flows : array
-        The flow on each arc, in the order given. For a grid with k offsets its shape is
-        ``(2 + 2 * k, *grid.shape)``: source, sink, the k forward planes, the k backward planes.
-    cut : Cut
-        A cut of the same value.
-    """
-
-    __module__ = "segcut"
-
-    value: int | float
-    arc_flows: Array = field(repr=False)
-    cut: Cut
 
 
 def max_flow(

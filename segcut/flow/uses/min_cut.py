@@ -50,7 +50,7 @@ def min_cut(
     if isinstance(graph, GridGraph) and options in (None, {}) and solver in _ON_IMPLICIT_GRIDS:
         cut = _cut_implicit_grid(graph, solver, threads, minimal, progress)
     else:
-        from segcut.flow.problems.reduction import cut_explicitly
+        from segcut.flow.answers.carrying_back import cut_explicitly
 
         cut = cut_explicitly(graph, load_solver(solver, options), minimal)
     report(progress, 1.0)

@@ -29,6 +29,8 @@ class Preflow:
         set plus the supply outside it.
     """
 
+    __module__ = "segcut"
+
     value: int | float
     arc_flows: Array = field(repr=False)
     excess: Array = field(repr=False)

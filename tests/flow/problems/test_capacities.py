@@ -15,7 +15,7 @@ from tests.flow.oracles import (
     problems,
     random_problem,
 )
-from tests.flow.test_grid_cut import TINY, assert_solves
+from tests.flow.solvers.test_grid_cut import TINY, assert_solves
 
 INF = math.inf
 

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from segcut import GridGraph, IncrementalCut, SegcutError, min_cut
 from tests.flow.oracles import by_scipy, neighbourhood, problems, random_problem
-from tests.flow.test_grid_cut import blobs
+from tests.flow.solvers.test_grid_cut import blobs
 
 
 def assert_current(solver, problem, side="minimal"):

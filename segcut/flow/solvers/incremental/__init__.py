@@ -1,1 +1,1 @@
-"""The incremental algorithms of Cheriyan, Hagerup and Mehlhorn."""
+"""The `incremental-*` solvers of Cheriyan, Hagerup and Mehlhorn, which add the edges one by one."""
