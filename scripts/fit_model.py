@@ -32,13 +32,14 @@ from labelled_photos import (
 )
 
 from segcut import SegcutError
-from segcut.energy.coarse.coarse_image import scene_for
+from segcut.energy.coarse.coarse_image import coarse_image
 from segcut.energy.coarse.evidence import Evidence, Guess
 from segcut.energy.cues import Cues
+from segcut.energy.given.lifted_image import LiftedImage
 from segcut.energy.model import HINT_KINDS, Recipe, parse_model
 from segcut.io.models import read_model
 from segcut.pipeline.inputs.hints import as_hints
-from segcut.pipeline.inputs.image import Subject, as_subject
+from segcut.pipeline.inputs.image import lift
 from segcut.pipeline.stages.cutter import Cutter
 from segcut.pipeline.stages.finding import guesses
 from segcut.pipeline.stages.job import Job
@@ -62,7 +63,7 @@ THRESHOLD_CHOICES = {
 
 @dataclass
 class Example:
-    """One photo with one set of hints, and the pixels of its scene that are learned from."""
+    """One photo with one set of hints, and the pixels of its coarse image that are learned from."""
 
     name: str
     cues: Cues
@@ -73,11 +74,11 @@ class Example:
 
     @classmethod
     def of(
-        cls, photo: Photo, subject: Subject, given: Hints, rng: np.random.Generator
+        cls, photo: Photo, lifted: LiftedImage, given: Hints, rng: np.random.Generator
     ) -> "Example":
-        hints = as_hints(subject, **given)
-        evidence = Evidence(scene_for(subject.picture, hints, 8), hints)
-        truth = evidence.scene.reduced(photo.truth[None])
+        hints = as_hints(lifted, **given)
+        evidence = Evidence(coarse_image(lifted, hints, 8), hints)
+        truth = evidence.coarse.reduced(photo.truth[None])
         undecided = np.flatnonzero(~(evidence.ruled_out | evidence.object_marks))
         pixels = rng.choice(undecided, PIXELS_PER_EXAMPLE)
         # A wrong pixel costs a small object more of its IoU.
@@ -97,12 +98,12 @@ class Example:
 
 
 def job_for(tables: Tables, photo: Photo) -> Job:
-    subject = as_subject(photo.image, "auto", None)
-    return Job(subject, parse_model("fitted", tables), 1.0, 8, False, Cutter("pseudoflow", 1))
+    lifted = lift(photo.image)
+    return Job(lifted, parse_model("fitted", tables), 1.0, 8, False, Cutter("pseudoflow", 1))
 
 
 def mask_of(job: Job, given: Hints) -> Array:
-    return job.run(as_hints(job.subject, **given)).mask
+    return job.run(as_hints(job.lifted, **given)).mask
 
 
 def simulated_hints(kind: str, photo: Photo, job: Job, rng: np.random.Generator) -> Iterator[Hints]:
@@ -139,7 +140,7 @@ def training_set(photos: Sequence[Photo], tables: Tables) -> list[tuple[Photo, J
 def examples_of(kind: str, training: Sequence[tuple[Photo, Job]]) -> list[Example]:
     rng = np.random.default_rng(0)
     examples = [
-        Example.of(photo, job.subject, given, rng)
+        Example.of(photo, job.lifted, given, rng)
         for photo, job in training
         for given in simulated_hints(kind, photo, job, rng)
     ]

@@ -1,1 +1,1 @@
-"""Segments many images, on one machine or a cluster."""
+"""Segments many images, on one machine or a cluster. `run` ties the packages together."""

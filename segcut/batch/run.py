@@ -56,6 +56,8 @@ class BatchSummary:
         The paths of the ``report``, the ``sheet`` and, if one was written, the ``coco`` file.
     """
 
+    __module__ = "segcut"
+
     total: int
     segmented: int
     skipped: int

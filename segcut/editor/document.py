@@ -12,7 +12,7 @@ from segcut.editor.journal import History, read_journal, write_journal
 from segcut.editor.replay import Plan, Replayer
 from segcut.editor.steps import Settings
 from segcut.io.images import read_image
-from segcut.pipeline.inputs.image import as_subject
+from segcut.pipeline.inputs.image import lift
 from segcut.pipeline.results.rendering import viewable
 from segcut.pipeline.stages.working_copy import working_copy
 
@@ -23,10 +23,12 @@ LONGEST_SHOWN = 4096  # pixels; browsers on small devices draw nothing larger
 class Document:
     def __init__(self, entry: Entry, defaults: Settings) -> None:
         self.entry, self._defaults = entry, defaults
-        self.data = read_image(entry.image)
-        self.subject = as_subject(self.data, "auto", None)
-        self.history = read_journal(entry.journal, self.subject.shape)
-        self._replayer = Replayer(working_copy(self.subject, WORKING_PIXELS), self.subject.shape)
+        self.stored = read_image(entry.image)
+        self.lifted = lift(self.stored)
+        self.history = read_journal(entry.journal, self.lifted.given_shape)
+        self._replayer = Replayer(
+            working_copy(self.lifted, WORKING_PIXELS), self.lifted.given_shape
+        )
         self.plan = Plan.of((defaults, *self.history.done))
         self.outcome = self._replayer.follow(self.plan)
 
@@ -36,12 +38,12 @@ class Document:
             return
         plan = Plan.of((self._defaults, *history.done))
         outcome = self._replayer.follow(plan)
-        write_journal(self.entry.journal, self.subject.shape, history)
+        write_journal(self.entry.journal, self.lifted.given_shape, history)
         self.history, self.plan, self.outcome = history, plan, outcome
 
     def state(self) -> dict[str, Any]:
         """The `State` of page/api.js."""
-        depth, height, width = self.subject.picture.shape
+        depth, height, width = self.lifted.shape
         return {
             "width": width,
             "height": height,
@@ -67,7 +69,7 @@ class Document:
 
     def picture(self, z: int) -> tuple[bytes, str]:
         """A slice for the screen, and its media type."""
-        image = Image.fromarray(viewable(self.subject.picture, (self._checked(z),)))
+        image = Image.fromarray(viewable(self.lifted, (self._checked(z),)))
         buffer = io.BytesIO()
         if image.width * image.height <= WORKING_PIXELS:
             image.save(buffer, "PNG", compress_level=1)
@@ -77,6 +79,6 @@ class Document:
         return buffer.getvalue(), "image/jpeg"
 
     def _checked(self, z: int) -> int:
-        if z >= self.subject.picture.shape[0]:
-            raise SegcutError(f"{self.subject} has no slice {z}.")
+        if z >= self.lifted.shape[0]:
+            raise SegcutError(f"{self.lifted} has no slice {z}.")
         return z

@@ -10,7 +10,7 @@ import numpy as np
 import segcut
 from segcut._runtime.arrays import Array, IntArray
 from segcut.editor.steps import BACKGROUND, ERASER, OBJECT, Box, Clear, Settings, Step, Stroke
-from segcut.pipeline.inputs.image import Subject
+from segcut.energy.given.lifted_image import LiftedImage
 
 Mark = tuple[int, IntArray]  # a label, and the flat places that carry it
 
@@ -64,21 +64,21 @@ class Outcome:
 class Replayer:
     """Keeps a session in step with a plan, by undoing and adding only where they differ."""
 
-    def __init__(self, subject: Subject, full_shape: tuple[int, ...]) -> None:
-        self._subject, self._full_shape = subject, full_shape
+    def __init__(self, lifted: LiftedImage, full_shape: tuple[int, ...]) -> None:
+        self._lifted, self._full_shape = lifted, full_shape
         self._pixels = functools.lru_cache(maxsize=2048)(
-            functools.partial(Stroke.pixels, full_shape=full_shape, shape=subject.shape)
+            functools.partial(Stroke.pixels, full_shape=full_shape, shape=lifted.given_shape)
         )
         self._session: segcut.Session | None = None
         self._opened_with: object = None
         self._added: list[Mark] = []
 
     def follow(self, plan: Plan) -> Outcome:
-        shape = self._subject.shape
+        shape = self._lifted.given_shape
         seeds, box = plan.seeds(shape, self._pixels), plan.corners(self._full_shape, shape)
         if seeds.max() > BACKGROUND:
             labels = segcut.segment_labels(
-                self._subject,  # type: ignore[arg-type]
+                self._lifted,
                 seeds=with_background(seeds, box),
                 smoothness=plan.settings.smoothness,
             ).labels
@@ -92,7 +92,7 @@ class Replayer:
     ) -> "segcut.Segmentation":
         if self._session is None or self._opened_with != (settings, box):
             self._session = segcut.Session(
-                self._subject,  # type: ignore[arg-type]
+                self._lifted,
                 box=box,
                 model=settings.model,
                 smoothness=settings.smoothness,
@@ -107,7 +107,7 @@ class Replayer:
             self._session.undo()
             self._added.pop()
         for label, places in marks[shared:]:
-            marked = np.zeros(self._subject.shape, bool)
+            marked = np.zeros(self._lifted.given_shape, bool)
             marked.flat[places] = True
             if label == OBJECT:
                 self._session.add(foreground=marked)
@@ -118,7 +118,7 @@ class Replayer:
 
     def _marks(self, strokes: tuple[Stroke, ...]) -> list[Mark]:
         """The strokes on object and background, as if what was erased had never been drawn."""
-        erased, marks = np.zeros(math.prod(self._subject.shape), bool), []
+        erased, marks = np.zeros(math.prod(self._lifted.given_shape), bool), []
         for stroke in reversed(strokes):
             places = self._pixels(stroke)
             if stroke.label == ERASER:

@@ -29,15 +29,16 @@ _PALETTE = np.array([ImageColor.getrgb(colour) for colour in COLOURS], np.uint8)
 
 def save(document: Document) -> tuple[list[Path], str]:
     """The files written, and the command that segments from the saved hints."""
-    entry, subject, plan = document.entry, document.subject, document.plan
-    shape, labels, suffix = subject.shape, document.outcome.labels, mask_suffix(document.data)
+    entry, lifted, plan = document.entry, document.lifted, document.plan
+    shape, labels = lifted.given_shape, document.outcome.labels
+    suffix = mask_suffix(document.stored)
     seeds = plan.seeds(shape, lambda stroke: stroke.pixels(shape, shape))
     seeds_path, files = entry.beside(f"_seeds{suffix}"), {}
 
     def add(path: Path, pixels: Array, content: Content) -> None:
         palette = _PALETTE if content == "labels" else None
         files[path] = encode(
-            pixels, path, content, geometry=document.data.geometry, palette=palette
+            pixels, path, content, geometry=document.stored.geometry, palette=palette
         )
 
     if document.outcome.model is None:
@@ -46,7 +47,7 @@ def save(document: Document) -> tuple[list[Path], str]:
         mask, seeds = labels != BACKGROUND, with_background(seeds, plan.corners(shape, shape))
         hints: dict[str, Any] = {"labels": seeds_path}
     else:
-        mask = enlarged_mask(labels == OBJECT, subject, seeds == OBJECT, seeds == BACKGROUND)
+        mask = enlarged_mask(labels == OBJECT, lifted, seeds == OBJECT, seeds == BACKGROUND)
         hints = {
             "seeds": seeds_path if seeds.any() else None,
             "box": _whole_box(plan.corners(shape, shape)),
@@ -57,7 +58,7 @@ def save(document: Document) -> tuple[list[Path], str]:
 
     add(entry.beside(f"_mask{suffix}"), mask * np.uint8(255), "mask")
     if len(shape) == 2:
-        cutout = rendering.cutout(rendering.viewable(subject.picture), mask)
+        cutout = rendering.cutout(rendering.viewable(lifted), mask)
         add(entry.beside("_cutout.png"), cutout, "cutout")
     if seeds.any():
         add(seeds_path, seeds, "labels")

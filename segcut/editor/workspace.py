@@ -42,7 +42,7 @@ class Workspace:
                 saved = {"files": [file.name for file in files], "command": command}
                 return document.state() | {"saved": saved}
             case _:
-                step = parse_step(action, document.subject.shape)
+                step = parse_step(action, document.lifted.given_shape)
                 # A model may be a path, and the page must not make the server read files.
                 if isinstance(step, Settings) and step.model not in (None, *self._models):
                     raise SegcutError(f"The model must be one of {', '.join(self._models)}.")

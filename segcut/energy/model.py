@@ -9,6 +9,7 @@ from typing import Any
 from segcut._errors import SegcutError
 from segcut.energy.cues import FIRST_CUES, NETWORK_CUES, REFIT_CUES
 from segcut.energy.fine.refining import OUTLINE_CUES
+from segcut.energy.fine.threshold import ThresholdSettings
 
 FORMAT = 1
 HINT_KINDS = ("auto", "box", "marked_box", "strokes", "clicks", "prior")
@@ -38,15 +39,6 @@ class CueSettings:
 
     def recipe(self, hint_kind: str, is_volume: bool) -> Recipe:
         return self.recipes["volume_strokes" if is_volume and hint_kind == "strokes" else hint_kind]
-
-
-@dataclass(frozen=True)
-class ThresholdSettings:
-    smoothness: float
-    objects: str
-    level: float
-    light_scale: float
-    denoise: float
 
 
 @dataclass(frozen=True)

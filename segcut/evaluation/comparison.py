@@ -13,7 +13,7 @@ from segcut._errors import SegcutError
 from segcut._runtime.arrays import Array
 from segcut.evaluation.scores import Scores, score
 from segcut.io.images import IMAGE_SUFFIXES, read_image
-from segcut.pipeline.inputs.image import as_subject
+from segcut.pipeline.inputs.image import lift
 from segcut.pipeline.results.rendering import viewable
 
 _THUMBNAIL, _MOST_ON_SHEET = 280, 300
@@ -105,9 +105,9 @@ def _error_picture(each: Comparison, photo: Path | None, ignore: float | None) -
     worst = int((found != true).sum(axis=(1, 2)).argmax())  # the slice of a volume to show
     shown = np.where(found[worst, ..., None], np.array(_RIGHT, np.uint8), np.uint8(0))
     if photo is not None:
-        picture = as_subject(photo, "auto", None).picture
-        if picture.shape == found.shape:
-            rgb = viewable(picture, (worst,))
+        lifted = lift(photo)
+        if lifted.shape == found.shape:
+            rgb = viewable(lifted, (worst,))
             shown = np.where(found[worst, ..., None], rgb, rgb // 3)
     for wrong, colour in (found & ~true, _EXTRA), (true & ~found, _MISSED):
         shown[wrong[worst]] = shown[wrong[worst]] // 4 + np.array(colour) * 3 // 4

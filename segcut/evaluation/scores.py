@@ -8,7 +8,8 @@ from numpy.typing import ArrayLike
 
 from segcut._errors import SegcutError
 from segcut._runtime.arrays import BoolArray
-from segcut.pipeline.inputs.image import real_array, size_text
+from segcut.energy.given.lifted_image import size_text
+from segcut.pipeline.inputs.image import real_array
 
 
 @dataclass(frozen=True)

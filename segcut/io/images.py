@@ -18,13 +18,13 @@ from PIL import Image, UnidentifiedImageError
 from segcut._errors import SegcutError
 from segcut.io.readers import dicom, nifti, npy, pictures
 from segcut.io.readers.pictures import from_pillow
-from segcut.io.readers.request import Request, TooManyPixels
-from segcut.io.stored_image import ImageData
+from segcut.io.readers.request import ReadRequest, TooManyPixels
+from segcut.io.stored_image import StoredImage
 
 __all__ = [
     "IMAGE_SUFFIXES",
     "MAX_PIXELS",
-    "ImageData",
+    "StoredImage",
     "from_pillow",
     "image_stem",
     "pixel_count",
@@ -48,8 +48,8 @@ def read_image(
     frame: int | None = None,
     axes: str | None = None,
     max_pixels: int | None = None,
-    like: ImageData | None = None,
-) -> ImageData:
+    like: StoredImage | None = None,
+) -> StoredImage:
     """Read a file, a folder of DICOM slices, or with "-" standard input.
 
     An array of the shape of `like` is taken to have its axes, too.
@@ -57,13 +57,15 @@ def read_image(
     if frame is not None and not (isinstance(frame, Integral) and frame >= 0):
         raise SegcutError(f"frame must be a whole number, counted from 0, not {frame!r}.")
     name = "standard input" if os.fspath(path) == "-" else os.fspath(path)
-    return _read(Request(Path(path), name, _limit(max_pixels), frame, _checked_axes(axes), like))
+    return _read(
+        ReadRequest(Path(path), name, _limit(max_pixels), frame, _checked_axes(axes), like)
+    )
 
 
 def pixel_count(path: str | os.PathLike[str]) -> int:
     """The pixels or voxels that reading the file would decode, from its header alone."""
     try:
-        _read(Request(Path(path), os.fspath(path), max_pixels=-1, quiet=True))
+        _read(ReadRequest(Path(path), os.fspath(path), max_pixels=-1, quiet=True))
     except TooManyPixels as stopped:
         return stopped.count
     raise AssertionError("every reader checks the limit")
@@ -75,7 +77,7 @@ def image_stem(path: Path) -> str:
     return path.name[: len(path.name) - len(suffix)]
 
 
-def _read(request: Request) -> ImageData:
+def _read(request: ReadRequest) -> StoredImage:
     try:
         with _LIBRARIES.quiet():
             if os.fspath(request.path) != "-" and request.path.is_dir():
@@ -97,7 +99,7 @@ def _read(request: Request) -> ImageData:
         raise SegcutError(f"Cannot read {request.name}: {reason}.") from None
 
 
-def _reader_for(head: bytes) -> Callable[[BinaryIO, Request], ImageData]:
+def _reader_for(head: bytes) -> Callable[[BinaryIO, ReadRequest], StoredImage]:
     if dicom.is_dicom(head):  # first, because its preamble may be a TIFF header
         return dicom.read
     if head.startswith(_TIFF_MARKS):

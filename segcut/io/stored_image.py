@@ -24,7 +24,9 @@ class Geometry:
 
 
 @dataclass(frozen=True)
-class ImageData:
+class StoredImage:
+    """An image as its file holds it: with its own axes, alpha, palette and place in space."""
+
     pixels: Array  # (y, x, channel) or (z, y, x, channel), without alpha
     name: str  # for messages
     transparent: BoolArray | None = None

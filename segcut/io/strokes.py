@@ -9,7 +9,7 @@ from PIL import ImageColor
 
 from segcut._errors import SegcutError, SegcutWarning
 from segcut._runtime.arrays import Array, BoolArray
-from segcut.io.images import ImageData, read_image
+from segcut.io.images import StoredImage, read_image
 from segcut.io.paint import Colour, brushes_of, find_paint, thickly
 
 STYLES = ("auto", "labels", "opencv", "trimap", "colours")
@@ -40,7 +40,7 @@ class LabelStrokes:
 def read_strokes(
     path: str | os.PathLike[str],
     *,
-    image: ImageData | None = None,
+    image: StoredImage | None = None,
     style: str = "auto",
     foreground_colour: str | None = None,
     background_colour: str | None = None,
@@ -70,7 +70,7 @@ def read_strokes(
 
 
 def read_label_strokes(
-    path: str | os.PathLike[str], *, image: ImageData | None = None, max_pixels: int | None = None
+    path: str | os.PathLike[str], *, image: StoredImage | None = None, max_pixels: int | None = None
 ) -> LabelStrokes:
     """Strokes for any number of labels: values, palette indices, or a colour for each."""
     layer = _read_layer(path, image, max_pixels)
@@ -95,8 +95,8 @@ def read_label_strokes(
 
 
 def _read_layer(
-    path: str | os.PathLike[str], image: ImageData | None, max_pixels: int | None
-) -> ImageData:
+    path: str | os.PathLike[str], image: StoredImage | None, max_pixels: int | None
+) -> StoredImage:
     layer = read_image(path, like=image, max_pixels=max_pixels)
     if image is None:
         return layer
@@ -113,7 +113,7 @@ def _read_layer(
     return layer
 
 
-def _however_made(layer: ImageData, image: ImageData | None) -> Strokes:
+def _however_made(layer: StoredImage, image: StoredImage | None) -> Strokes:
     if layer.indices is not None and layer.indices.max() <= 2:
         return _by_index_or_look(layer)
     if not _is_grey(layer):
@@ -140,7 +140,7 @@ def _however_made(layer: ImageData, image: ImageData | None) -> Strokes:
     )
 
 
-def _by_index_or_look(layer: ImageData) -> Strokes:
+def _by_index_or_look(layer: StoredImage) -> Strokes:
     """A palette of three entries holds labels, or is how a program packed a painted layer."""
     by_index = _by_value(layer, "labels")
     marked = by_index.foreground | by_index.background
@@ -162,7 +162,7 @@ def _by_index_or_look(layer: ImageData) -> Strokes:
     return by_index
 
 
-def _by_value(layer: ImageData, style: str) -> Strokes:
+def _by_value(layer: StoredImage, style: str) -> Strokes:
     values = _values(layer)
     highest = 3 if style == "opencv" else 2
     if not np.isin(values, range(highest + 1)).all():
@@ -177,15 +177,15 @@ def _by_value(layer: ImageData, style: str) -> Strokes:
     return Strokes(values == 1, values == 2, f"{kind} (1 object, 2 background)")
 
 
-def _by_shade(layer: ImageData) -> Strokes:
+def _by_shade(layer: StoredImage) -> Strokes:
     rgb, visible = _rgb(layer), _visible(layer)
     white, black = rgb.min(axis=-1) >= _WHITE, rgb.max(axis=-1) <= _BLACK
     return Strokes(white & visible, black & visible, "a trimap (white object, black background)")
 
 
 def _by_colour(
-    layer: ImageData,
-    image: ImageData | None,
+    layer: StoredImage,
+    image: StoredImage | None,
     fore: str | None = None,
     back: str | None = None,
     quiet: bool = False,
@@ -224,14 +224,14 @@ def _colour(name: str | None, option: str, default: Colour) -> Colour:
     return _GREEN if name.lower() == "green" else colour[:3]  # CSS's green is a dark one
 
 
-def _not_a_layer(layer: ImageData) -> SegcutError:
+def _not_a_layer(layer: StoredImage) -> SegcutError:
     return SegcutError(
         f"{layer.name} does not look like strokes. Paint them on a transparent layer, a plain one "
         "or an unchanged copy of the image, or give --seeds-as trimap."
     )
 
 
-def _values(layer: ImageData) -> Array:
+def _values(layer: StoredImage) -> Array:
     is_grey = _is_grey(layer)
     if layer.indices is not None and not (is_grey and layer.pixels.max() in range(1, 4)):
         return np.asarray(layer.indices * _visible(layer))
@@ -240,7 +240,7 @@ def _values(layer: ImageData) -> Array:
     return np.asarray(np.nan_to_num(layer.pixels[..., 0]) * _visible(layer))
 
 
-def _zero_is_blank(layer: ImageData) -> bool:
+def _zero_is_blank(layer: StoredImage) -> bool:
     """Whether palette entry 0 can mean "unmarked": it is transparent, black or the commonest."""
     assert layer.indices is not None
     zeros = layer.indices == 0
@@ -252,19 +252,19 @@ def _zero_is_blank(layer: ImageData) -> bool:
     return bool(is_black or np.bincount(layer.indices.ravel()).argmax() == 0)
 
 
-def _visible(layer: ImageData) -> BoolArray:
+def _visible(layer: StoredImage) -> BoolArray:
     if layer.alpha is None:
         return np.ones(layer.shape, bool)
     return np.asarray(layer.alpha > layer.alpha.max() / 2)
 
 
-def _is_grey(layer: ImageData) -> bool:
+def _is_grey(layer: StoredImage) -> bool:
     if layer.pixels.shape[-1] == 1:
         return True
     return bool(np.ptp(_rgb(layer), axis=-1).max(where=_visible(layer), initial=0) <= _MOST_TINT)
 
 
-def _rgb(data: ImageData) -> Array:
+def _rgb(data: StoredImage) -> Array:
     """As 8-bit RGB, where white is 1, 255 or 65535: the least of them that fits."""
     pixels = data.pixels[..., :3] if data.pixels.shape[-1] >= 3 else data.pixels[..., :1]
     if pixels.dtype != np.uint8:

@@ -10,11 +10,7 @@ from segcut._errors import SegcutWarning
 from segcut._runtime.progress import Progress
 from segcut.flow.solvers.registry import DEFAULT_SOLVER
 from segcut.pipeline.inputs.hints import Box, Marks, as_hints
-from segcut.pipeline.inputs.image import (
-    ChannelAxis,
-    ImageLike,
-    as_subject,
-)
+from segcut.pipeline.inputs.image import AnyImage, ChannelAxis, ImageLike, lift
 from segcut.pipeline.results.colours import Colours
 from segcut.pipeline.results.segmentation import Segmentation
 from segcut.pipeline.stages.choosing import ModelName
@@ -23,7 +19,7 @@ from segcut.pipeline.stages.job import Job
 
 
 def segment(
-    image: ImageLike,
+    image: AnyImage,
     *,
     box: Box | None = None,
     foreground: Marks | None = None,
@@ -86,10 +82,10 @@ def segment(
     500
     """
     cutter = Cutter(solver, threads)
-    subject = as_subject(image, channel_axis, spacing)
-    hints = as_hints(subject, box, foreground, background, prior, unary, pairwise)
+    lifted = lift(image, channel_axis, spacing)
+    hints = as_hints(lifted, box, foreground, background, prior, unary, pairwise)
     job = Job.checked(
-        subject,
+        lifted,
         hints,
         cutter,
         model=model,
@@ -106,6 +102,6 @@ def segment(
             else "Mark a point on it."
         )
         warnings.warn(
-            f"No object was found in {subject.name}. {advice}", SegcutWarning, stacklevel=2
+            f"No object was found in {lifted.name}. {advice}", SegcutWarning, stacklevel=2
         )
     return result

@@ -13,12 +13,13 @@ import numpy as np
 
 from segcut._errors import SegcutError, SegcutWarning
 from segcut._runtime.arrays import Array
-from segcut.io.images import ImageData, image_stem, read_image
+from segcut.energy.given.lifted_image import LiftedImage
+from segcut.io.images import StoredImage, image_stem, read_image
 from segcut.io.output import STANDARD_OUTPUT, check_outputs, write_whole
 from segcut.io.strokes import Strokes, read_label_strokes, read_strokes
 from segcut.io.writers.encoding import Content, encode, format_for, mask_suffix
 from segcut.pipeline.inputs.hints import as_marks
-from segcut.pipeline.inputs.image import Subject, as_subject
+from segcut.pipeline.inputs.image import lift
 from segcut.pipeline.results import rendering
 from segcut.pipeline.results.segmentation import Segmentation
 from segcut.pipeline.segment import segment
@@ -126,50 +127,50 @@ def segment_file(
         own = {"seeds": seeds, "cutout": cutout, "invert": invert, "save_colours": save_colours}
         options = _for_labels(own | options, labels, classes)
 
-    data = read_image(image, frame=frame, axes=axes, max_pixels=max_pixels)
+    stored = read_image(image, frame=frame, axes=axes, max_pixels=max_pixels)
     main: Content = "labels" if several else "mask"
     wanted: dict[Content, PathLike | None] = {"overlay": overlay, "cutout": cutout}
-    outputs = {main: _mask_path(Path(image), output, data)}
+    outputs = {main: _mask_path(Path(image), output, stored)}
     outputs |= {content: Path(path) for content, path in wanted.items() if path is not None}
     files: dict[str, Path] = {content: path for content, path in outputs.items()}  # noqa: C416
     if save_colours is not None:
         files["colours"] = Path(save_colours)
     check_outputs(files.values(), map(Path, inputs))
-    names = {content: _checked_name(path, content, data) for content, path in outputs.items()}
-    subject, geometry = as_subject(data, "auto", spacing), data.geometry
+    names = {content: _checked_name(path, content, stored) for content, path in outputs.items()}
+    lifted, geometry = lift(stored, "auto", spacing), stored.geometry
     if spacing is not None:
         geometry = replace(geometry, spacing=tuple(map(float, spacing)))
     stats: dict[str, Any] = {"files": {content: str(path) for content, path in files.items()}}
-    if len(data.shape) == 3 and geometry.spacing is not None:
+    if len(stored.shape) == 3 and geometry.spacing is not None:
         stats["spacing"] = geometry.spacing
     if isinstance(options.get("prior"), str | os.PathLike):
-        options["prior"] = read_image(options["prior"], like=data, max_pixels=max_pixels)
+        options["prior"] = read_image(options["prior"], like=stored, max_pixels=max_pixels)
     palette = rendering.label_palette() if several else None
     if labels is not None:
-        painted = read_label_strokes(labels, image=data, max_pixels=max_pixels)
+        painted = read_label_strokes(labels, image=stored, max_pixels=max_pixels)
         options["seeds"], stats["seeds"] = painted.seeds, painted.reading
         palette = rendering.label_palette(painted.colours)
     elif seeds is not None:
         strokes = read_strokes(
-            seeds, image=data, style=seeds_as, max_pixels=max_pixels, **stroke_options
+            seeds, image=stored, style=seeds_as, max_pixels=max_pixels, **stroke_options
         )
         options, stats["seeds"] = (
-            options | _with_strokes(strokes, subject, options),
+            options | _with_strokes(strokes, lifted, options),
             strokes.reading,
         )
     read = time.perf_counter()
 
     result: Segmentation | LabelSegmentation
     if palette is not None:
-        result = segment_labels(subject, classes=classes, **options)  # type: ignore[arg-type]
+        result = segment_labels(lifted, classes=classes, **options)
         segmented = time.perf_counter()
         values, areas = np.unique(result.labels, return_counts=True)
         stats["areas"] = dict(zip(values.tolist(), areas.tolist(), strict=True))
-        pictures = _label_pictures(subject, result.labels, palette, outputs)
+        pictures = _label_pictures(lifted, result.labels, palette, outputs)
     else:
-        result = segment(subject, **options)  # type: ignore[arg-type]
+        result = segment(lifted, **options)
         segmented, result = time.perf_counter(), replace(result, mask=result.mask ^ invert)
-        pictures = _mask_pictures(subject, result.mask, outputs)
+        pictures = _mask_pictures(lifted, result.mask, outputs)
     contents = {
         path: encode(
             pictures[content],
@@ -207,64 +208,68 @@ def _for_labels(
     return {n: value for n, value in options.items() if n in _FOR_LABELS_TOO and n != "exact"}
 
 
-def _mask_path(image: Path, output: PathLike | None, data: ImageData) -> Path:
+def _mask_path(image: Path, output: PathLike | None, stored: StoredImage) -> Path:
     if output is not None and not os.path.isdir(output):  # noqa: PTH112  (never raises)
         return Path(output)
     if image == Path("-"):
-        return STANDARD_OUTPUT if output is None else Path(output, f"stdin_mask{mask_suffix(data)}")
+        return (
+            STANDARD_OUTPUT if output is None else Path(output, f"stdin_mask{mask_suffix(stored)}")
+        )
     if image.name in ("", ".."):
         image = image.resolve()
     stem = image.name if image.is_dir() else image_stem(image)
-    return Path(image.parent if output is None else output, f"{stem}_mask{mask_suffix(data)}")
+    return Path(image.parent if output is None else output, f"{stem}_mask{mask_suffix(stored)}")
 
 
-def _checked_name(path: Path, content: Content, data: ImageData) -> Path:
+def _checked_name(path: Path, content: Content, stored: StoredImage) -> Path:
     """The name that picks the output's format. Raises now if that cannot be written."""
-    is_map, is_volume = content in ("mask", "labels"), len(data.shape) == 3
+    is_map, is_volume = content in ("mask", "labels"), len(stored.shape) == 3
     if content == "cutout" and is_volume:
         raise SegcutError(
-            f"{data.name} is a volume, which has no cutout. Use --overlay or --frame."
+            f"{stored.name} is a volume, which has no cutout. Use --overlay or --frame."
         )
     if path == STANDARD_OUTPUT:
-        path = Path(f"output{mask_suffix(data) if is_map else '.png'}")
+        path = Path(f"output{mask_suffix(stored) if is_map else '.png'}")
     if format_for(path, content, is_map and is_volume).name == "JPEG" and is_map:
         message = f"JPEG blurs a mask, so {path} will not be just 0 and 255."
         warnings.warn(message, SegcutWarning, stacklevel=4)
     return path
 
 
-def _with_strokes(strokes: Strokes, subject: Subject, options: dict[str, Any]) -> dict[str, Array]:
+def _with_strokes(
+    strokes: Strokes, lifted: LiftedImage, options: dict[str, Any]
+) -> dict[str, Array]:
     marks = {"foreground": strokes.foreground, "background": strokes.background}
     for side, painted in marks.items():
-        if (given := as_marks(options.get(side), side, subject)) is not None:
-            marks[side] = painted | given.reshape(subject.shape)
+        if (given := as_marks(options.get(side), side, lifted)) is not None:
+            marks[side] = painted | given.reshape(lifted.given_shape)
     return marks
 
 
-def _mask_pictures(subject: Subject, mask: Array, wanted: dict[Content, Path]) -> Pictures:
+def _mask_pictures(lifted: LiftedImage, mask: Array, wanted: dict[Content, Path]) -> Pictures:
     pictures: Pictures = {"mask": mask * np.uint8(255)}
     if "overlay" in wanted:
-        pictures["overlay"] = _drawn(subject, mask, rendering.overlay)
+        pictures["overlay"] = _drawn(lifted, mask, rendering.overlay)
     if "cutout" in wanted:
-        pictures["cutout"] = rendering.cutout(rendering.viewable(subject.picture), mask)
+        pictures["cutout"] = rendering.cutout(rendering.viewable(lifted), mask)
     return pictures
 
 
 def _label_pictures(
-    subject: Subject, labels: Array, palette: Array, wanted: dict[Content, Path]
+    lifted: LiftedImage, labels: Array, palette: Array, wanted: dict[Content, Path]
 ) -> Pictures:
     smallest = np.min_scalar_type(labels.max()) if labels.min() >= 0 else np.dtype(np.int32)
     pictures: Pictures = {"labels": labels.astype(smallest)}
     if "overlay" in wanted:
         draw = functools.partial(rendering.label_overlay, palette=palette)
-        pictures["overlay"] = _drawn(subject, labels, draw)
+        pictures["overlay"] = _drawn(lifted, labels, draw)
     return pictures
 
 
-def _drawn(subject: Subject, found: Array, draw: Callable[[Array, Array], Array]) -> Array:
+def _drawn(lifted: LiftedImage, found: Array, draw: Callable[[Array, Array], Array]) -> Array:
     if found.ndim == 3:
-        return rendering.three_slices(subject.picture, found, draw)
-    return draw(rendering.viewable(subject.picture), found)
+        return rendering.three_slices(lifted, found, draw)
+    return draw(rendering.viewable(lifted), found)
 
 
 def _colours_text(result: Any) -> str:

@@ -15,21 +15,20 @@ from segcut._errors import SegcutError, SegcutWarning
 from segcut._runtime.arrays import Array, FloatArray
 from segcut._runtime.memory import require_memory
 from segcut._runtime.progress import Progress, portion, report
-from segcut.energy.coarse.coarse_image import scene_for
+from segcut.energy.coarse.coarse_image import coarse_image
 from segcut.energy.fine import label_costs
 from segcut.energy.given.hints import Hints
+from segcut.energy.given.lifted_image import LiftedImage, size_text
 from segcut.energy.measures.pairwise import Contrast, Neighbourhood
 from segcut.energy.resample import blur
 from segcut.flow.solvers.registry import DEFAULT_SOLVER, check_solver
 from segcut.flow.uses.expansion import Labelling, alpha_expansion
 from segcut.pipeline.inputs.image import (
+    AnyImage,
     ChannelAxis,
-    ImageLike,
-    Subject,
-    as_subject,
     checked_connectivity,
+    lift,
     real_array,
-    size_text,
 )
 from segcut.pipeline.stages.job import checked_smoothness
 
@@ -51,13 +50,15 @@ class LabelSegmentation:
         ``hint`` (the kind of hint), ``energies`` after each move, ``seconds`` and ``solver``.
     """
 
+    __module__ = "segcut"
+
     labels: Array = field(repr=False)
     energy: float
     stats: dict[str, Any] = field(repr=False)
 
 
 def segment_labels(
-    image: ImageLike,
+    image: AnyImage,
     *,
     seeds: ArrayLike | None = None,
     classes: int | None = None,
@@ -95,55 +96,55 @@ def segment_labels(
     start = time.perf_counter()
     check_solver(solver)
     hint = _only_hint(seeds=seeds, classes=classes, probabilities=probabilities)
-    subject = as_subject(image, channel_axis, spacing)
-    picture, neighbour_count = subject.picture, checked_connectivity(connectivity, subject)
+    lifted = lift(image, channel_axis, spacing)
+    neighbour_count = checked_connectivity(connectivity, lifted)
     strength = _SMOOTHNESS[hint] * checked_smoothness(smoothness)
     if seeds is not None:
-        marks, values = _checked_seeds(seeds, subject)
+        marks, values = _checked_seeds(seeds, lifted)
     elif probabilities is not None:
-        chances = _checked_probabilities(probabilities, subject)
+        chances = _checked_probabilities(probabilities, lifted)
         values = np.arange(len(chances), dtype=np.int32)
     else:
         values = np.arange(_checked_classes(classes), dtype=np.int32)
-    _require_label_memory(subject, len(values), neighbour_count)
+    _require_label_memory(lifted, len(values), neighbour_count)
 
-    features, sigmas = picture.features(), [1 / length for length in picture.spacing]
-    visible = np.ones(picture.shape, bool) if picture.hidden is None else ~picture.hidden
-    neighbours = Neighbourhood.of(picture.shape, picture.spacing, neighbour_count)
+    features, sigmas = lifted.features(), [1 / length for length in lifted.spacing]
+    visible = np.ones(lifted.shape, bool) if lifted.hidden is None else ~lifted.hidden
+    neighbours = Neighbourhood.of(lifted.shape, lifted.spacing, neighbour_count)
     weights = Contrast.of([features], neighbours, sigmas).costs(features) * np.float32(strength)
 
     def minimise(costs: FloatArray, progress: Progress | None) -> Labelling:
-        flat = 3 - len(subject.shape)  # without its z axis, threads can divide an image's rows
+        flat = 3 - len(lifted.given_shape)  # without its z axis, threads can divide an image's rows
         return alpha_expansion(
-            np.moveaxis(costs.reshape(-1, *subject.shape), 0, -1),
+            np.moveaxis(costs.reshape(-1, *lifted.given_shape), 0, -1),
             offsets=[offset[flat:] for offset in neighbours.offsets],
-            weights=weights.reshape(-1, *subject.shape),
+            weights=weights.reshape(-1, *lifted.given_shape),
             solver=solver,
             threads=threads,
             progress=progress,
         )
 
     if seeds is not None:
-        scene = scene_for(picture, Hints(), neighbour_count)
-        costs = label_costs.seeded_costs(scene, features, [marks == value for value in values])
+        coarse = coarse_image(lifted, Hints(), neighbour_count)
+        costs = label_costs.seeded_costs(coarse, features, [marks == value for value in values])
         visible |= marks != 0
     elif probabilities is not None:
         costs = label_costs.probability_costs(chances)
     elif not visible.any():
-        costs = np.zeros((1, *picture.shape), np.float32)
+        costs = np.zeros((1, *lifted.shape), np.float32)
     else:
         # A blur lets the clusters be seen through noise; the first cut then corrects their means.
         first = label_costs.first_classes(_calmed(features, sigmas), visible, len(values))
         rough = minimise(
             label_costs.class_costs(features, first, visible), portion(progress, 0, 0.5)
         )
-        costs = label_costs.class_costs(features, rough.labels.reshape(picture.shape), visible)
+        costs = label_costs.class_costs(features, rough.labels.reshape(lifted.shape), visible)
         progress = portion(progress, 0.5, 1)
     fitted = time.perf_counter()
     found = minimise(costs, progress)
-    labels = values[found.labels] * visible.reshape(subject.shape)
+    labels = values[found.labels] * visible.reshape(lifted.given_shape)
     if classes is not None and len(costs) < classes:
-        message = f"Only {len(costs)} of {classes} classes could be told apart in {subject.name}."
+        message = f"Only {len(costs)} of {classes} classes could be told apart in {lifted.name}."
         warnings.warn(message, SegcutWarning, stacklevel=2)
     report(progress, 1.0)
     seconds = {"fit": fitted - start, "outline": time.perf_counter() - fitted}
@@ -166,12 +167,12 @@ def _only_hint(**hints: object) -> str:
     return given[0]
 
 
-def _checked_seeds(seeds: ArrayLike, subject: Subject) -> tuple[Array, Array]:
+def _checked_seeds(seeds: ArrayLike, lifted: LiftedImage) -> tuple[Array, Array]:
     """The marks, and the values that occur in them."""
     marks = real_array(seeds, "seeds")
-    if marks.shape != subject.shape:
+    if marks.shape != lifted.given_shape:
         size = size_text(marks.shape) or "one number"
-        raise SegcutError(f"seeds is {size}, but must match {subject}.")
+        raise SegcutError(f"seeds is {size}, but must match {lifted}.")
     values = np.unique(marks[marks != 0])
     if marks.dtype.kind in "bf":
         if not ((values == np.rint(values)) & (np.abs(values) < 2**31)).all():
@@ -182,7 +183,7 @@ def _checked_seeds(seeds: ArrayLike, subject: Subject) -> tuple[Array, Array]:
             f"The strokes must mark 2 to {MOST_LABELS} labels, but mark {len(values)}. "
             "0 is unmarked, so the background needs a label too."
         )
-    return marks.reshape(subject.picture.shape), values
+    return marks.reshape(lifted.shape), values
 
 
 def _checked_classes(classes: int | None) -> int:
@@ -193,23 +194,23 @@ def _checked_classes(classes: int | None) -> int:
     return int(classes)
 
 
-def _checked_probabilities(probabilities: ArrayLike, subject: Subject) -> Array:
+def _checked_probabilities(probabilities: ArrayLike, lifted: LiftedImage) -> Array:
     chances = real_array(probabilities, "probabilities")
-    if chances.shape[:-1] != subject.shape or chances.shape[-1] < 2:
+    if chances.shape[:-1] != lifted.given_shape or chances.shape[-1] < 2:
         raise SegcutError(
-            f"probabilities has shape {chances.shape}, but {subject} needs {subject.shape} and a "
-            "last axis of 2 or more labels."
+            f"probabilities has shape {chances.shape}, but {lifted} needs {lifted.given_shape} "
+            "and a last axis of 2 or more labels."
         )
     if not (chances.min() >= 0 and chances.max() <= 1 + 1e-3):
         raise SegcutError(
             f"probabilities must lie from 0 to 1, but run from {chances.min():g} to "
             f"{chances.max():g}. Pass logits through a softmax first."
         )
-    return np.moveaxis(chances, -1, 0).reshape(-1, *subject.picture.shape)
+    return np.moveaxis(chances, -1, 0).reshape(-1, *lifted.shape)
 
 
-def _require_label_memory(subject: Subject, labels: int, neighbours: int) -> None:
-    pixels, channels = math.prod(subject.shape), subject.picture.pixels.shape[3]
+def _require_label_memory(lifted: LiftedImage, labels: int, neighbours: int) -> None:
+    pixels, channels = math.prod(lifted.given_shape), lifted.pixels.shape[3]
     needed = pixels * (13 * labels + 12 * neighbours + 16 * channels + 80)
     advice = "Reduce the image, use fewer labels, or allow the process more memory."
     require_memory(needed, f"Giving {labels} labels to {pixels:,} pixels", advice)

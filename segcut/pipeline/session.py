@@ -16,7 +16,7 @@ from segcut.energy.measures.regions import Regions
 from segcut.energy.model import CueSettings
 from segcut.flow.solvers.registry import DEFAULT_SOLVER
 from segcut.pipeline.inputs.hints import Box, Marks, as_hints
-from segcut.pipeline.inputs.image import ChannelAxis, ImageLike, as_subject
+from segcut.pipeline.inputs.image import AnyImage, ChannelAxis, ImageLike, lift
 from segcut.pipeline.results.colours import Colours, ColourSamples
 from segcut.pipeline.results.segmentation import Segmentation
 from segcut.pipeline.stages.choosing import ModelName, choose_model
@@ -63,7 +63,7 @@ class Session:
 
     def __init__(
         self,
-        image: ImageLike,
+        image: AnyImage,
         *,
         box: Box | None = None,
         foreground: Marks | None = None,
@@ -82,11 +82,11 @@ class Session:
         threads: int | None = None,
     ) -> None:
         cutter = Cutter(solver, threads)
-        self._subject = subject = as_subject(image, channel_axis, spacing)
-        hints = as_hints(subject, box, foreground, background, prior, unary, pairwise)
+        self._lifted = lifted = lift(image, channel_axis, spacing)
+        hints = as_hints(lifted, box, foreground, background, prior, unary, pairwise)
         self._model_is_named = model is not None or colours is not None
         job = Job.checked(
-            subject,
+            lifted,
             hints,
             cutter,
             model=model,
@@ -102,8 +102,8 @@ class Session:
         """The current result. Its mask is the caller's own copy."""
         state = self._history[-1]
         mask, model = self._unpacked(state.mask), state.corrector.job.model.name
-        samples = ColourSamples.of(self._subject.picture, mask)
-        shaped = mask.reshape(self._subject.shape)
+        samples = ColourSamples.of(self._lifted, mask)
+        shaped = mask.reshape(self._lifted.given_shape)
         return Segmentation(shaped, state.energy, model, state.exact, dict(state.stats), samples)
 
     def add(
@@ -119,7 +119,7 @@ class Session:
         segments afresh with all marks so far, as does a first mark on another object than the
         automatic result. A call that raises changes nothing.
         """
-        new, state = as_hints(self._subject, box, foreground, background), self._history[-1]
+        new, state = as_hints(self._lifted, box, foreground, background), self._history[-1]
         hints = replace(
             state.corrector.hints,
             foreground=self._merged(state.foreground, new.foreground, new.background),
@@ -142,7 +142,7 @@ class Session:
     def _afresh(self, hints: Hints) -> _State:
         job = self._history[-1].corrector.job
         if not self._model_is_named:
-            job = replace(job, model=choose_model(self._subject.picture, hints))
+            job = replace(job, model=choose_model(self._lifted, hints))
         return _from_scratch(job, hints)
 
     def _corrected(self, hints: Hints, new: Hints) -> _State | None:
@@ -186,7 +186,7 @@ class Session:
         return marks if marks.any() else None
 
     def _unpacked(self, bits: Array) -> BoolArray:
-        depth, height, width = shape = self._subject.picture.shape
+        depth, height, width = shape = self._lifted.shape
         return np.unpackbits(bits, count=depth * height * width).view(bool).reshape(shape)
 
 

@@ -1,4 +1,4 @@
-"""The reduced copy of an image and its hints on which the object is found.
+"""The coarse copy of an image, on which the object is found.
 
 It has the same number of pixels whatever the image's size, and lengths in it are measured
 against its own size, so one set of weights suits a thumbnail and a poster.
@@ -12,7 +12,7 @@ import numpy as np
 
 from segcut._runtime.arrays import Array, BoolArray, FloatArray, IntArray, Window, floats
 from segcut.energy.given.hints import Hints
-from segcut.energy.given.lifted_image import Picture
+from segcut.energy.given.lifted_image import LiftedImage
 from segcut.energy.measures.distances import UNREACHED, barrier_distance, geodesic_distance
 from segcut.energy.measures.pairwise import Neighbourhood
 from segcut.energy.measures.palette import Codes, Palette
@@ -37,19 +37,19 @@ class Coded:
         return cls(palette, palette.codes(features))
 
 
-class Scene:
-    """The image's side of it: all that does not depend on marks. Each part is computed once."""
+class CoarseImage:
+    """All about it that does not depend on marks. Each part is computed once."""
 
-    def __init__(self, picture: Picture, window: Window, connectivity: int) -> None:
-        self.picture, self.window, self.connectivity = picture, window, connectivity
+    def __init__(self, lifted: LiftedImage, window: Window, connectivity: int) -> None:
+        self.lifted, self.window, self.connectivity = lifted, window, connectivity
         self.full_shape = tuple(part.stop - part.start for part in window)
-        budget = PIXELS if picture.shape[0] == 1 else VOXELS
-        self.shape = fitted_shape(self.full_shape, picture.spacing, budget)
-        self.features = picture.reduced_features(window, self.shape)
+        budget = PIXELS if lifted.shape[0] == 1 else VOXELS
+        self.shape = fitted_shape(self.full_shape, lifted.spacing, budget)
+        self.features = lifted.reduced_features(window, self.shape)
         self.axes = [axis for axis in range(3) if self.shape[axis] > 1] or [2]
 
-        pitch = np.multiply(picture.spacing, self.full_shape) / self.shape
-        self.reduction = float(pitch[self.axes].min())  # the image's pixels in one of the scene's
+        pitch = np.multiply(lifted.spacing, self.full_shape) / self.shape
+        self.reduction = float(pitch[self.axes].min())  # full-size pixels in a coarse one
         self.spacing = tuple((pitch / self.reduction).tolist())
         extents = np.multiply(self.spacing, self.shape)[self.axes]
         self.size = float(extents.prod() ** (1 / len(extents)))
@@ -57,17 +57,17 @@ class Scene:
         self.neighbours = Neighbourhood.of(self.shape, self.spacing, connectivity)
         self.outline_scale = 1.0
         if len(self.axes) == 3:
-            # A volume's scene is far fewer pixels across than a photo's, so its outline must
+            # A coarse volume is far fewer pixels across than a coarse photo, so its outline must
             # cost less for the same share of it, and six neighbours would make it boxy.
             self.outline_scale = min(self.size / math.sqrt(PIXELS), 1.0)
             self.neighbours = Neighbourhood.of(self.shape, self.spacing, max(connectivity, 18))
 
     def sigmas(self, pixels: float) -> tuple[float, ...]:
-        """The same blur along every axis, given in the scene's finest pixels."""
+        """The same blur along every axis, given in the coarse image's finest pixels."""
         return tuple(pixels / length for length in self.spacing)
 
     def cell_sigmas(self, share: float) -> tuple[float, ...]:
-        """A blur of the grid of local models, given as a share of the scene's size."""
+        """A blur of the grid of local models, given as a share of the coarse image's size."""
         per_pixel = np.divide(self.cells, self.shape)
         return tuple((np.multiply(self.sigmas(share * self.size), per_pixel)).tolist())
 
@@ -82,7 +82,7 @@ class Scene:
 
     @cached_property
     def centres(self) -> list[IntArray]:
-        """Along each axis, the image's pixel at the centre of each of the scene's."""
+        """Along each axis, the image's pixel at the centre of each of the coarse image's."""
         sizes = zip(self.window, self.shape, self.full_shape, strict=True)
         return [part.start + cell_of(cells, length) for part, cells, length in sizes]
 
@@ -104,10 +104,10 @@ class Scene:
 
     @cached_property
     def sampled_colour(self) -> Coded:
-        """Single pixels of the image, whose noise the scene's means have lost."""
+        """Single pixels of the image, whose noise the coarse image's means have lost."""
         if self.shape == self.full_shape:
             return self.colour
-        return Coded.of(self.picture.features(self.window, self.shape))
+        return Coded.of(self.lifted.features(self.window, self.shape))
 
     @cached_property
     def edge_costs(self) -> FloatArray:
@@ -119,14 +119,16 @@ class Scene:
         return self.neighbours.costs(0.4 * strengths) * self.outline_scale
 
     def _against_surroundings(self, squares: FloatArray) -> FloatArray:
-        if len(self.axes) == 3:  # in so coarse a scene, an edge is most of what there is nearby
+        if (
+            len(self.axes) == 3
+        ):  # a volume is so coarse that an edge is most of what there is nearby
             return floats(squares / (squares.mean() + 1e-9))
         nearby = blur(squares.mean(axis=0), self.sigmas(4))
         return floats(squares / (0.85 * nearby + (0.15 * squares.mean() + 1e-9)))
 
     @cached_property
     def step_lengths(self) -> FloatArray:
-        """The length of each step against the scene's size; UNREACHED if it leaves the scene."""
+        """The length of each step against `size`; UNREACHED if it leaves the coarse image."""
         lengths = np.empty((len(self.neighbours.offsets), *self.shape), np.float32)
         lengths[:] = self.neighbours.lengths / self.size
         return self.neighbours.fill_outside(lengths, float(UNREACHED))
@@ -146,5 +148,5 @@ class Scene:
         return np.minimum(barrier_distance(seeds, self.smooth), np.float32(5))
 
 
-def scene_for(picture: Picture, hints: Hints, connectivity: int) -> Scene:
-    return Scene(picture, hints.open_window(picture.shape, CONTEXT), connectivity)
+def coarse_image(lifted: LiftedImage, hints: Hints, connectivity: int) -> CoarseImage:
+    return CoarseImage(lifted, hints.open_window(lifted.shape, CONTEXT), connectivity)

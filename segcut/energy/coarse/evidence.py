@@ -1,4 +1,4 @@
-"""The hints as they fall on a scene, and what follows from them about either side."""
+"""The hints as they fall on a coarse image, and what follows from them about either side."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -6,28 +6,28 @@ from functools import cached_property
 import numpy as np
 
 from segcut._runtime.arrays import Array, BoolArray, FloatArray, bounding_window, floats
-from segcut.energy.coarse.coarse_image import Coded, Scene
+from segcut.energy.coarse.coarse_image import CoarseImage, Coded
 from segcut.energy.given.hints import Hints
 from segcut.energy.measures.palette import log_ratio, look_up
 from segcut.energy.resample import blur, pick, reduce
 
-NEAR, WIDE = 0.06, 0.2  # the reach of local models, against the scene's size
+NEAR, WIDE = 0.06, 0.2  # the reach of local models, against the coarse image's size
 _FRAME = 2  # pixels
 
 
 @dataclass(frozen=True)
 class Samples:
-    """Two weighted sets of a scene's pixels, and the likelihood ratios of models of them."""
+    """Two weighted sets of a coarse image's pixels, and the likelihood ratios of models of them."""
 
-    scene: Scene
+    coarse: CoarseImage
     inside: Array
     outside: Array
 
     def colour_odds(self, reach: float | None = None) -> FloatArray:
-        return self._odds(self.scene.colour, self._colour_counts, reach)
+        return self._odds(self.coarse.colour, self._colour_counts, reach)
 
     def texture_odds(self, reach: float | None = None) -> FloatArray:
-        return self._odds(self.scene.texture, self._texture_counts, reach)
+        return self._odds(self.coarse.texture, self._texture_counts, reach)
 
     @cached_property
     def regional_odds(self) -> FloatArray:
@@ -36,64 +36,64 @@ class Samples:
     @cached_property
     def step_doubts(self) -> FloatArray:
         """A step's cost is the change in the object's probability, so texture is no obstacle."""
-        likely = blur(0.5 * np.tanh(self.regional_odds / 2), self.scene.sigmas(0.7))
-        changes = np.sqrt(self.scene.neighbours.squared_differences(likely[None]))
-        return floats(changes + np.float32(0.09) * self.scene.step_lengths)
+        likely = blur(0.5 * np.tanh(self.regional_odds / 2), self.coarse.sigmas(0.7))
+        changes = np.sqrt(self.coarse.neighbours.squared_differences(likely[None]))
+        return floats(changes + np.float32(0.09) * self.coarse.step_lengths)
 
     def counts(self, coded: Coded) -> tuple[FloatArray, FloatArray]:
         inside, outside = (
-            coded.palette.histograms(coded.codes, weights, self.scene.cells)
+            coded.palette.histograms(coded.codes, weights, self.coarse.cells)
             for weights in (self.inside, self.outside)
         )
         return inside, outside
 
     @cached_property
     def _colour_counts(self) -> tuple[FloatArray, FloatArray]:
-        return self.counts(self.scene.colour)
+        return self.counts(self.coarse.colour)
 
     @cached_property
     def _texture_counts(self) -> tuple[FloatArray, FloatArray]:
-        return self.counts(self.scene.texture)
+        return self.counts(self.coarse.texture)
 
     def _odds(
         self, coded: Coded, counts: tuple[FloatArray, FloatArray], reach: float | None
     ) -> FloatArray:
-        sigmas = None if reach is None else self.scene.cell_sigmas(reach)
+        sigmas = None if reach is None else self.coarse.cell_sigmas(reach)
         return look_up(log_ratio(*counts, sigmas), coded.codes)
 
 
 class Evidence:
     """What is known before the first cut. If `wary`, the object may run into the frame."""
 
-    def __init__(self, scene: Scene, hints: Hints, wary: bool = False) -> None:
-        self.scene, self.hints, self.wary = scene, hints, wary
-        self.object_marks = scene.marked(hints.foreground)
-        self.background_marks = scene.marked(hints.background)
+    def __init__(self, coarse: CoarseImage, hints: Hints, wary: bool = False) -> None:
+        self.coarse, self.hints, self.wary = coarse, hints, wary
+        self.object_marks = coarse.marked(hints.foreground)
+        self.background_marks = coarse.marked(hints.background)
         self.has_object_marks = bool(self.object_marks.any())
-        sampled = tuple(np.minimum(scene.full_shape, np.multiply(scene.shape, 4)).tolist())
-        outside = reduce(pick(hints.outside_box(scene.window), sampled), scene.shape)
+        sampled = tuple(np.minimum(coarse.full_shape, np.multiply(coarse.shape, 4)).tolist())
+        outside = reduce(pick(hints.outside_box(coarse.window), sampled), coarse.shape)
         self.outside_box = outside > max(0.7, outside.min())
         self.known_background = (self.background_marks | self.outside_box) & ~self.object_marks
         self.ruled_out = self.known_background
-        if scene.picture.hidden is not None:
-            self.ruled_out = self.ruled_out | (scene.reduced(scene.picture.hidden) > 0.99)
+        if coarse.lifted.hidden is not None:
+            self.ruled_out = self.ruled_out | (coarse.reduced(coarse.lifted.hidden) > 0.99)
 
     @cached_property
     def frame(self) -> BoolArray:
-        """The parts of the scene's border that pass for background.
+        """The parts of the coarse image's border that pass for background.
 
         That leaves out the bottom of a photo, where objects run out, and if `wary` any
         colour that reaches just one side but fills much of the inside.
         """
-        scene, sides = self.scene, []
-        for axis in scene.axes:
-            thickness = _FRAME if scene.shape[axis] > 16 * _FRAME else 1
+        coarse, sides = self.coarse, []
+        for axis in coarse.axes:
+            thickness = _FRAME if coarse.shape[axis] > 16 * _FRAME else 1
             sides.append((slice(None),) * axis + (slice(thickness),))
-            if axis != 1 or len(scene.axes) != 2:
+            if axis != 1 or len(coarse.axes) != 2:
                 sides.append((slice(None),) * axis + (slice(-thickness, None),))
-        palette, codes = scene.colour.palette, scene.colour.codes
+        palette, codes = coarse.colour.palette, coarse.colour.codes
         inside, *shares = (palette.shares(codes[part]) for part in [(), *sides])
-        frame, whole = np.zeros((2, *scene.shape), bool)
+        frame, whole = np.zeros((2, *coarse.shape), bool)
         for side, own in zip(sides, shares, strict=True):
             elsewhere = (np.sum(shares, axis=0) - own) / (len(sides) - 1)
             intrudes = inside > np.maximum(3 * elsewhere, 0.1 * own)
@@ -115,9 +115,9 @@ class Evidence:
 
     @cached_property
     def places(self) -> list[FloatArray]:
-        """Along each axis, -1 at one side of the box or scene and 1 at the other."""
+        """Along each axis, -1 at one side of the box or coarse image and 1 at the other."""
         box = bounding_window(~self.outside_box, (0, 0, 0)) or ()
-        along = np.indices(self.scene.shape, np.float32, sparse=True)
+        along = np.indices(self.coarse.shape, np.float32, sparse=True)
         return [
             (2 * along[axis] + 1 - box[axis].start - box[axis].stop)
             / (box[axis].stop - box[axis].start)
@@ -131,16 +131,16 @@ class Evidence:
 
     @cached_property
     def step_efforts(self) -> FloatArray:
-        scene = self.scene
-        return np.sqrt(scene.step_changes) / scene.size + np.float32(0.05) * scene.step_lengths
+        coarse = self.coarse
+        return np.sqrt(coarse.step_changes) / coarse.size + np.float32(0.05) * coarse.step_lengths
 
     @cached_property
     def background_path(self) -> FloatArray:
-        return self.scene.distance(self.background, self.step_efforts)
+        return self.coarse.distance(self.background, self.step_efforts)
 
     @cached_property
     def background_barrier(self) -> FloatArray:
-        return self.against_highest(np.log(self.scene.barrier(self.background) + 0.05))
+        return self.against_highest(np.log(self.coarse.barrier(self.background) + 0.05))
 
     def against_highest(self, log_distance: FloatArray) -> FloatArray:
         """Without object marks, the object is whatever is furthest from the background."""
@@ -156,44 +156,44 @@ class Evidence:
     def samples(self) -> Samples:
         """The best guess at both sides that the hints allow."""
         if self.hints.prior is not None:
-            likely = self.scene.reduced(self.hints.prior) * ~self.known_background
-            return Samples(self.scene, likely + self.object_marks, 1 - likely)
+            likely = self.coarse.reduced(self.hints.prior) * ~self.known_background
+            return Samples(self.coarse, likely + self.object_marks, 1 - likely)
         if not self.has_object_marks:
             return self._samples_by_place()
         # A mark speaks for its surroundings, as far as they look alike.
-        from_object = self.scene.distance(self.object_marks, self.step_efforts)
+        from_object = self.coarse.distance(self.object_marks, self.step_efforts)
         inside = np.exp(-from_object / 0.04)
         outside = np.exp(-self.background_path / 0.04)
         frame = self.frame * from_object**2 / (from_object**2 + self.background_path**2 + 1e-6)
-        return Samples(self.scene, inside, _unit_sum(outside) + 0.5 * _unit_sum(frame))
+        return Samples(self.coarse, inside, _unit_sum(outside) + 0.5 * _unit_sum(frame))
 
     def _samples_by_place(self) -> Samples:
         inside = np.exp(self.background_barrier - 1.5 * self.off_centre) * ~self.background
         if self.outside_box.any():
-            return Samples(self.scene, inside, self.background)
+            return Samples(self.coarse, inside, self.background)
         z, y, x = self.places
         rim = (np.maximum(np.maximum(np.abs(z), -y), np.abs(x)) > 0.92) + np.float32(0.3) * (
             y > 0.92
         )
         if self.wary:  # the rim counts only as far as it is joined to the frame
             rim = rim * np.exp(-self.background_path / 0.1)
-        return Samples(self.scene, inside, np.maximum(rim, self.background))
+        return Samples(self.coarse, inside, np.maximum(rim, self.background))
 
 
 class Guess:
     """What is known after a cut."""
 
     def __init__(self, evidence: Evidence, mask: BoolArray, log_odds: FloatArray) -> None:
-        self.evidence, self.scene, self.mask = evidence, evidence.scene, mask
+        self.evidence, self.coarse, self.mask = evidence, evidence.coarse, mask
         self.log_odds = log_odds
-        self.samples = Samples(self.scene, mask, ~mask)
+        self.samples = Samples(self.coarse, mask, ~mask)
 
     @cached_property
     def core(self) -> BoolArray:
         """The marks on the object, or else its surest part."""
         if self.evidence.hints.kind in ("strokes", "clicks") and self.evidence.has_object_marks:
             return self.evidence.object_marks
-        sureness = blur(np.maximum(self.log_odds, 0) * self.mask, self.scene.sigmas(4))
+        sureness = blur(np.maximum(self.log_odds, 0) * self.mask, self.coarse.sigmas(4))
         surest: BoolArray = self.mask & (sureness >= 0.7 * sureness[self.mask].max(initial=0))
         return surest | self.evidence.object_marks
 

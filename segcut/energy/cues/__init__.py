@@ -44,7 +44,7 @@ NETWORK_CUES = ("deep_contrast", "deep_spread", "deep_attention")
 
 
 class Cues:
-    """The cues of one scene and its hints. Those of the first cut are computed once."""
+    """The cues of one coarse image and its hints. Those of the first cut are computed once."""
 
     def __init__(self, evidence: Evidence) -> None:
         self.evidence = evidence
@@ -58,7 +58,7 @@ class Cues:
         return self._first[name]
 
     def log_odds(self, weights: Mapping[str, float], guess: Guess | None = None) -> FloatArray:
-        total = np.zeros(self.evidence.scene.shape, np.float32)
+        total = np.zeros(self.evidence.coarse.shape, np.float32)
         for name, weight in weights.items():
             if weight:
                 total += weight * self.value(name, guess)

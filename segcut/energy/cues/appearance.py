@@ -21,7 +21,7 @@ def local_colour(evidence: Evidence) -> FloatArray:
 
 def regional_colour(evidence: Evidence) -> FloatArray:
     """The vote of the pixels around, each counting once however sure it is."""
-    return blur(np.tanh(evidence.samples.regional_odds / 2), evidence.scene.sigmas(5))
+    return blur(np.tanh(evidence.samples.regional_odds / 2), evidence.coarse.sigmas(5))
 
 
 def texture(evidence: Evidence) -> FloatArray:
@@ -34,7 +34,7 @@ def local_texture(evidence: Evidence) -> FloatArray:
 
 def plain_backdrop(evidence: Evidence) -> FloatArray:
     """Where the background is one smooth surface, whatever departs from it. Otherwise zero."""
-    features, known = evidence.scene.features, evidence.surround
+    features, known = evidence.coarse.features, evidence.surround
     if evidence.outside_box.any():
         known = evidence.known_background
     if not known.any():

@@ -9,7 +9,7 @@ from segcut.energy.resample import blur
 
 def object_barrier(evidence: Evidence) -> FloatArray:
     """The range of colours that must be crossed to reach an object mark."""
-    return floats(np.log(evidence.scene.barrier(evidence.object_marks) + 0.05))
+    return floats(np.log(evidence.coarse.barrier(evidence.object_marks) + 0.05))
 
 
 def background_barrier(evidence: Evidence) -> FloatArray:
@@ -19,38 +19,38 @@ def background_barrier(evidence: Evidence) -> FloatArray:
 
 def frame_barrier(evidence: Evidence) -> FloatArray:
     """The same, to reach known background or the image's frame."""
-    return floats(np.log(evidence.scene.barrier(evidence.surround) + 0.05))
+    return floats(np.log(evidence.coarse.barrier(evidence.surround) + 0.05))
 
 
 def background_edges(evidence: Evidence) -> FloatArray:
     """The squared colour changes on the way to known background: an edge outweighs texture."""
-    scene = evidence.scene
-    costs = scene.step_changes / scene.size + np.float32(0.02) * scene.step_lengths
-    return evidence.against_highest(np.log(scene.distance(evidence.background, costs) + 0.02))
+    coarse = evidence.coarse
+    costs = coarse.step_changes / coarse.size + np.float32(0.02) * coarse.step_lengths
+    return evidence.against_highest(np.log(coarse.distance(evidence.background, costs) + 0.02))
 
 
 def frame_likeness_path(evidence: Evidence) -> FloatArray:
     """How often the colour model changes its mind on the way to known background or the frame."""
     doubts = evidence.samples.step_doubts
-    return floats(np.log(evidence.scene.distance(evidence.surround, doubts) + 0.1))
+    return floats(np.log(evidence.coarse.distance(evidence.surround, doubts) + 0.1))
 
 
 def near_marks(evidence: Evidence) -> FloatArray:
     """Up to 1 beside an object mark and down to -1 beside a background mark, until an edge."""
-    scene, pull = evidence.scene, np.zeros(evidence.scene.shape, np.float32)
+    coarse, pull = evidence.coarse, np.zeros(evidence.coarse.shape, np.float32)
     for sign, marks in (1, evidence.object_marks), (-1, evidence.background_marks):
         if marks.any():
-            pull += sign * np.exp(-scene.distance(marks, evidence.step_efforts) / 0.03)
+            pull += sign * np.exp(-coarse.distance(marks, evidence.step_efforts) / 0.03)
     return pull
 
 
 def mask_path(guess: Guess) -> FloatArray:
     """The same by the last mask's colours, on the way to its core."""
-    return floats(np.log(guess.scene.distance(guess.core, guess.samples.step_doubts) + 0.1))
+    return floats(np.log(guess.coarse.distance(guess.core, guess.samples.step_doubts) + 0.1))
 
 
 def mask_barrier(guess: Guess) -> FloatArray:
     """The range of colours that must be crossed to get well clear of the last mask."""
-    scene = guess.scene
-    clear = (blur(guess.mask, scene.sigmas(0.063 * scene.size)) < 0.03) & ~guess.mask
-    return floats(np.log(scene.barrier(clear | guess.evidence.known_background) + 0.05))
+    coarse = guess.coarse
+    clear = (blur(guess.mask, coarse.sigmas(0.063 * coarse.size)) < 0.03) & ~guess.mask
+    return floats(np.log(coarse.barrier(clear | guess.evidence.known_background) + 0.05))

@@ -8,12 +8,12 @@ from segcut.energy.resample import blur
 
 
 def bias(evidence: Evidence) -> FloatArray:
-    return np.ones(evidence.scene.shape, np.float32)
+    return np.ones(evidence.coarse.shape, np.float32)
 
 
 def background_distance(evidence: Evidence) -> FloatArray:
-    scene = evidence.scene
-    return floats(np.log(scene.distance(evidence.background, scene.step_lengths) + 0.02))
+    coarse = evidence.coarse
+    return floats(np.log(coarse.distance(evidence.background, coarse.step_lengths) + 0.02))
 
 
 def off_centre(evidence: Evidence) -> FloatArray:
@@ -23,19 +23,19 @@ def off_centre(evidence: Evidence) -> FloatArray:
 
 def prior(evidence: Evidence) -> FloatArray:
     """The log-odds of the prior, blurred over the distance by which it may be off."""
-    scene = evidence.scene
+    coarse = evidence.coarse
     if evidence.hints.prior is None:
-        return np.zeros(scene.shape, np.float32)
-    likely = blur(scene.reduced(evidence.hints.prior), scene.sigmas(0.015 * scene.size))
+        return np.zeros(coarse.shape, np.float32)
+    likely = blur(coarse.reduced(evidence.hints.prior), coarse.sigmas(0.015 * coarse.size))
     return np.log((likely + 0.003) / (1.003 - likely))
 
 
 def box_reach(guess: Guess) -> FloatArray:
     """An object comes near every side of its box: this pulls where the mask stops short."""
-    pull = np.zeros(guess.scene.shape, np.float32)
+    pull = np.zeros(guess.coarse.shape, np.float32)
     if guess.evidence.hints.box is None:
         return pull
-    for axis in guess.scene.axes:
+    for axis in guess.coarse.axes:
         for places in guess.evidence.places[axis], -guess.evidence.places[axis]:
             furthest = np.broadcast_to(places, pull.shape)[guess.mask].max(initial=0)
             shortfall = np.clip(4 * (0.8 - furthest), 0, 1)

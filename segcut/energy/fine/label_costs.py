@@ -3,7 +3,7 @@
 import numpy as np
 
 from segcut._runtime.arrays import Array, BoolArray, FloatArray, floats
-from segcut.energy.coarse.coarse_image import PALETTE_SIZE, Scene
+from segcut.energy.coarse.coarse_image import PALETTE_SIZE, CoarseImage
 from segcut.energy.measures.palette import Palette
 from segcut.energy.resample import blur, enlarge
 
@@ -15,21 +15,21 @@ _DEAREST = 20  # an outlier fits no class, and should follow its neighbours
 _RESTARTS, _ROUNDS = 12, 20  # of k-means
 
 
-def seeded_costs(scene: Scene, features: FloatArray, marks: list[BoolArray]) -> FloatArray:
+def seeded_costs(coarse: CoarseImage, features: FloatArray, marks: list[BoolArray]) -> FloatArray:
     """A label is cheap where the colour is that of its strokes, and no edge lies on the way."""
-    palette = scene.sampled_colour.palette
+    palette = coarse.sampled_colour.palette
     codes = palette.codes(features)
     shares = np.stack([palette.shares(codes[marked]) for marked in marks]) + np.float32(_UNSEEN)
     chances = shares / shares.sum(axis=0)
 
-    beliefs = blur(chances[:, scene.sampled_colour.codes], scene.sigmas(0.8))
-    doubts = np.sqrt(scene.neighbours.squared_differences(beliefs))
+    beliefs = blur(chances[:, coarse.sampled_colour.codes], coarse.sigmas(0.8))
+    doubts = np.sqrt(coarse.neighbours.squared_differences(beliefs))
     efforts = floats(
-        0.3 * doubts + 0.5 * scene.step_changes / scene.size + 0.3 * scene.step_lengths
+        0.3 * doubts + 0.5 * coarse.step_changes / coarse.size + 0.3 * coarse.step_lengths
     )
     costs = np.empty((len(marks), *codes.shape), np.float32)
     for cost, chance, marked in zip(costs, chances, marks, strict=True):
-        path = np.log(scene.distance(scene.marked(marked), efforts) + np.float32(0.03))
+        path = np.log(coarse.distance(coarse.marked(marked), efforts) + np.float32(0.03))
         cost[:] = _PATH_WEIGHT * enlarge(path, codes.shape) - _COLOUR_WEIGHT * np.log(chance)[codes]
     for label, marked in enumerate(marks):
         costs[:, marked] = np.inf

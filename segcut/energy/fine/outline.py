@@ -12,7 +12,7 @@ import numpy as np
 
 from segcut._runtime.arrays import BoolArray, FloatArray, IntArray, Window
 from segcut.energy.given.hints import Hints
-from segcut.energy.given.lifted_image import Picture
+from segcut.energy.given.lifted_image import LiftedImage
 from segcut.energy.measures.pairwise import Contrast, Neighbourhood
 from segcut.energy.terms import Terms, whole_costs, whole_pull
 
@@ -22,7 +22,7 @@ Unary = Callable[[Window, FloatArray], FloatArray]
 
 @dataclass(frozen=True)
 class OutlineEnergy:
-    picture: Picture
+    lifted: LiftedImage
     hints: Hints
     unary: Unary
     smoothness: float
@@ -31,17 +31,17 @@ class OutlineEnergy:
     @cached_property
     def window(self) -> Window:
         """Everything outside it is background."""
-        return self.hints.open_window(self.picture.shape)
+        return self.hints.open_window(self.lifted.shape)
 
     @cached_property
     def contrast(self) -> Contrast:
-        picture = self.picture
-        neighbours = Neighbourhood.of(picture.shape, picture.spacing, self.connectivity)
-        samples = [picture.features(patch) for patch in _patches(self.window)]
-        return Contrast.of(samples, neighbours, [1 / length for length in picture.spacing])
+        lifted = self.lifted
+        neighbours = Neighbourhood.of(lifted.shape, lifted.spacing, self.connectivity)
+        samples = [lifted.features(patch) for patch in _patches(self.window)]
+        return Contrast.of(samples, neighbours, [1 / length for length in lifted.spacing])
 
     def pull(self, window: Window, features: FloatArray) -> IntArray:
-        hints, hidden = self.hints, self.picture.hidden
+        hints, hidden = self.hints, self.lifted.hidden
         log_odds = self.unary(window, features)
         if hints.unary is not None:
             log_odds = log_odds + hints.unary[window]
@@ -61,7 +61,7 @@ class OutlineEnergy:
         return whole_costs(costs)
 
     def terms(self, window: Window) -> Terms:
-        features = self.picture.features(window)
+        features = self.lifted.features(window)
         offsets = self.contrast.neighbours.offsets
         return Terms(self.pull(window, features), offsets, self.costs(window, features))
 

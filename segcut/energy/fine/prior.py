@@ -4,16 +4,16 @@ import numpy as np
 
 from segcut._runtime.arrays import FloatArray, Window, floats, neighbour_windows
 from segcut.energy.fine.outline import Unary
-from segcut.energy.given.lifted_image import Picture
+from segcut.energy.given.lifted_image import LiftedImage
 
 _SAMPLES = 4000
 _UNALIGNED, _ALIGNED = 1.3, 1.6  # contrast on the outline against contrast beside it
 _FULL_TRUST = 40.0  # log-odds
 
 
-def trusting(unary: Unary, picture: Picture, prior: FloatArray) -> Unary:
+def trusting(unary: Unary, lifted: LiftedImage, prior: FloatArray) -> Unary:
     """`unary`, with a pull towards the prior that grows with its alignment."""
-    aligned = (alignment(picture, prior) - _UNALIGNED) / (_ALIGNED - _UNALIGNED)
+    aligned = (alignment(lifted, prior) - _UNALIGNED) / (_ALIGNED - _UNALIGNED)
     weight = _FULL_TRUST * float(np.clip(aligned, 0, 1)) ** 2
 
     def with_prior(window: Window, features: FloatArray) -> FloatArray:
@@ -22,9 +22,9 @@ def trusting(unary: Unary, picture: Picture, prior: FloatArray) -> Unary:
     return with_prior if weight else unary
 
 
-def alignment(picture: Picture, prior: FloatArray) -> float:
+def alignment(lifted: LiftedImage, prior: FloatArray) -> float:
     """About 1 for an outline that is a few pixels off, and well above for one that is right."""
-    mask, unit = prior > 0.5, max(picture.shape) // 1000 + 1
+    mask, unit = prior > 0.5, max(lifted.shape) // 1000 + 1
     contrasts = np.zeros(3)
     for axis, step in enumerate(np.eye(3, dtype=int)):
         here, there = neighbour_windows(step.tolist())
@@ -35,7 +35,7 @@ def alignment(picture: Picture, prior: FloatArray) -> float:
         for index, shift in enumerate((0, -3 * unit, 3 * unit)):
             ends = []
             for reach in -unit, unit + 1:
-                place[axis] = np.clip(along + shift + reach, 0, picture.shape[axis] - 1)
-                ends.append(np.clip(picture.pixels[tuple(place)].astype(float), *picture.levels))
+                place[axis] = np.clip(along + shift + reach, 0, lifted.shape[axis] - 1)
+                ends.append(np.clip(lifted.pixels[tuple(place)].astype(float), *lifted.levels))
             contrasts[index] += np.linalg.norm(ends[0] - ends[1], axis=1).sum()
     return float(contrasts[0] / (contrasts[1:].mean() + 1e-30))

@@ -1,7 +1,7 @@
 """The unary term of the last cut for a model of cues.
 
-It follows the mask found in the scene, but lets each pixel's own colour decide near the outline.
-A *field* cue is a map over the scene; a *colour* cue is a table by cell and palette entry.
+It follows the coarse mask, but lets each pixel's own colour decide near the outline.
+A *field* cue is a map over the coarse image; a *colour* cue is a table by cell and palette entry.
 """
 
 from collections.abc import Callable, Mapping
@@ -19,25 +19,25 @@ class Refinement:
     """What the cues of the outline share."""
 
     def __init__(self, guess: Guess) -> None:
-        self.guess, self.scene = guess, guess.scene
-        self.nearness = blur(guess.mask, self.scene.sigmas(0.8))
-        # Pixels on the scene's outline may lie on either side of the true one.
+        self.guess, self.coarse = guess, guess.coarse
+        self.nearness = blur(guess.mask, self.coarse.sigmas(0.8))
+        # Pixels on the coarse image's outline may lie on either side of the true one.
         sureness = (2 * self.nearness - 1) ** 8 + 1e-3
-        self.samples = Samples(self.scene, guess.mask * sureness, ~guess.mask * sureness)
-        self.counts = self.samples.counts(self.scene.sampled_colour)
+        self.samples = Samples(self.coarse, guess.mask * sureness, ~guess.mask * sureness)
+        self.counts = self.samples.counts(self.coarse.sampled_colour)
 
     def local_colour(self) -> FloatArray:
-        return log_ratio(*self.counts, self.scene.cell_sigmas(NEAR / 2))
+        return log_ratio(*self.counts, self.coarse.cell_sigmas(NEAR / 2))
 
     def clean_colour(self) -> FloatArray:
-        """Zero unless the sides share next to no colour. Then it finds what the scene lost."""
+        """Zero unless the sides share next to no colour. Then it finds what coarse pixels lost."""
         inside, outside = (c.sum(axis=(0, 1, 2)) / max(c.sum(), 1e-9) for c in self.counts)
         shared = np.minimum(inside, outside).sum()
         return floats(log_ratio(*self.counts) * np.clip(1.25 - shared / 0.04, 0, 1))
 
 
 FIELD_CUES: dict[str, Callable[[Refinement], FloatArray]] = {
-    "bias": lambda known: np.ones(known.scene.shape, np.float32),
+    "bias": lambda known: np.ones(known.coarse.shape, np.float32),
     "mask": lambda known: 2 * known.nearness - 1,
     "mask_odds": lambda known: np.tanh(known.guess.log_odds / 4),
 }
@@ -49,18 +49,18 @@ OUTLINE_CUES = (*FIELD_CUES, *COLOUR_CUES)
 
 
 def refining_unary(guess: Guess, weights: Mapping[str, float]) -> Unary:
-    scene, known = guess.scene, Refinement(guess)
-    field, table = np.zeros(scene.shape, np.float32), np.zeros_like(known.counts[0])
+    coarse, known = guess.coarse, Refinement(guess)
+    field, table = np.zeros(coarse.shape, np.float32), np.zeros_like(known.counts[0])
     for name, weight in weights.items():
         if weight and name in FIELD_CUES:
             field += weight * FIELD_CUES[name](known)
         elif weight:
             table += weight * COLOUR_CUES[name](known)
-    palette = scene.sampled_colour.palette
+    palette = coarse.sampled_colour.palette
 
     def unary(window: Window, features: FloatArray) -> FloatArray:
-        part = relative_window(window, scene.window)
-        by_colour = look_up(table, palette.codes(features), scene.full_shape, part)
-        return by_colour + enlarge(field, scene.full_shape, part)
+        part = relative_window(window, coarse.window)
+        by_colour = look_up(table, palette.codes(features), coarse.full_shape, part)
+        return by_colour + enlarge(field, coarse.full_shape, part)
 
     return unary

@@ -13,9 +13,8 @@ import numpy as np
 from segcut._runtime.arrays import BoolArray, FloatArray, Window
 from segcut.energy.fine.outline import Unary, relative_window
 from segcut.energy.given.hints import Hints
-from segcut.energy.given.lifted_image import Picture
+from segcut.energy.given.lifted_image import LiftedImage
 from segcut.energy.measures.surface import local_mean, polynomial_surface
-from segcut.energy.model import ThresholdSettings
 from segcut.energy.resample import blur, enlarge, fitted_shape, pick, reduce_marks
 
 _SAMPLES = 160_000
@@ -25,6 +24,15 @@ _SETTLED = 0.002  # the share of pixels that may still change sides
 _TOLERATED_NOISE, _WIDEST_BLUR = 0.115, 2.4
 _CLEAR_OF_NOISE = 6.0  # deviations
 _SUREST = 4.0  # log-odds
+
+
+@dataclass(frozen=True)
+class ThresholdSettings:
+    smoothness: float
+    objects: str
+    level: float
+    light_scale: float
+    denoise: float
 
 
 @dataclass(frozen=True)
@@ -45,45 +53,43 @@ class Split:
         return bool(self.direction[0] < 0)
 
 
-def split_image(picture: Picture, hints: Hints, settings: ThresholdSettings) -> Split:
+def split_image(lifted: LiftedImage, hints: Hints, settings: ThresholdSettings) -> Split:
     """Split the image; again with a wider blur if it proves too noisy for the model's own."""
-    split = _split(picture, hints, settings)
+    split = _split(lifted, hints, settings)
     # Noise that passes for objects inflates their contrast, so one estimate can fall short.
     for tolerated in 1.05, 1.3, 1.3:
-        needed = _blur_needed(picture, split) if settings.denoise and split.objects.any() else 0
+        needed = _blur_needed(lifted, split) if settings.denoise and split.objects.any() else 0
         if needed <= tolerated * settings.denoise:
             break
         settings = replace(settings, denoise=needed)
-        split = _split(picture, hints, settings)
+        split = _split(lifted, hints, settings)
     return split
 
 
-def _blur_needed(picture: Picture, split: Split) -> float:
+def _blur_needed(lifted: LiftedImage, split: Split) -> float:
     """The blur that leaves noise of `_TOLERATED_NOISE` times the objects' contrast."""
-    middle = tuple(slice(max(n // 2 - 32, 0), n // 2 + 32) for n in picture.shape)
-    values = _along(split.direction, picture.features(middle))
+    middle = tuple(slice(max(n // 2 - 32, 0), n // 2 + 32) for n in lifted.shape)
+    values = _along(split.direction, lifted.features(middle))
     axis = int(np.argmax(values.shape))
     # For Gaussian noise, the median difference of two pixels is 0.95 deviations.
     noise = float(np.median(np.abs(np.diff(values, axis=axis)))) / 0.95
     excess = noise / (_TOLERATED_NOISE * float(split.contrast.mean()))
-    axes = sum(length > 1 for length in picture.shape)
+    axes = sum(length > 1 for length in lifted.shape)
     # Along each axis, a Gaussian averages over 2 sqrt(pi) sigma pixels.
     return min(math.pow(excess, 2 / axes) / (2 * math.sqrt(math.pi)), _WIDEST_BLUR)
 
 
-def _split(picture: Picture, hints: Hints, settings: ThresholdSettings) -> Split:
-    window = hints.open_window(picture.shape, margin=0.25)
-    full_shape = picture.pixels[window].shape[:3]
-    shape = fitted_shape(full_shape, picture.spacing, _SAMPLES)
-    sigmas = tuple(settings.denoise / length for length in picture.spacing)
+def _split(lifted: LiftedImage, hints: Hints, settings: ThresholdSettings) -> Split:
+    window = hints.open_window(lifted.shape, margin=0.25)
+    full_shape = lifted.pixels[window].shape[:3]
+    shape = fitted_shape(full_shape, lifted.spacing, _SAMPLES)
+    sigmas = tuple(settings.denoise / length for length in lifted.spacing)
     if settings.denoise:  # the mean over a cell of the sample does part of that blur
         remaining = np.multiply(sigmas, shape) / full_shape
-        features = blur(picture.reduced_features(window, shape), remaining.tolist())
+        features = blur(lifted.reduced_features(window, shape), remaining.tolist())
     else:
-        features = picture.features(window, shape)
-    visible = (
-        np.ones(shape, bool) if picture.hidden is None else ~pick(picture.hidden[window], shape)
-    )
+        features = lifted.features(window, shape)
+    visible = np.ones(shape, bool) if lifted.hidden is None else ~pick(lifted.hidden[window], shape)
     visible |= not visible.any()
     direction = _main_direction(features[:, visible])
     values = _along(direction, features)
@@ -103,7 +109,7 @@ def _split(picture: Picture, hints: Hints, settings: ThresholdSettings) -> Split
         height = max(levelled, height, key=lambda option: _separation(option[visible]))
         objects = height > otsu_threshold(height[visible])
 
-    pitch = np.multiply(picture.spacing, full_shape) / shape
+    pitch = np.multiply(lifted.spacing, full_shape) / shape
     cells = fitted_shape(shape, pitch.tolist(), _FIELD_CELLS)
     extents = np.multiply(pitch, shape)
     size = np.exp(np.log(extents[extents >= extents.max() / 50]).mean())

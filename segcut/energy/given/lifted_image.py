@@ -1,5 +1,9 @@
-"""An image's pixels as features that depend on neither their type nor their scale."""
+"""The one form that every image is lifted to, whatever its source, axes and type.
 
+Its features depend on neither the type nor the scale of its pixels.
+"""
+
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -17,16 +21,28 @@ _SAMPLES_PER_CELL = 4  # along each axis: more would barely change a cell's mean
 
 
 @dataclass(frozen=True)
-class Picture:
+class LiftedImage:
+    """An image with three spatial axes, and what is needed to answer in the caller's terms."""
+
     pixels: Array  # (z, y, x, channel), of any real type
     spacing: tuple[float, ...] = (1.0, 1.0, 1.0)  # the shortest that matters is 1
     hidden: BoolArray | None = None  # transparent or missing: background, whatever they hold
     fixed_levels: tuple[float, float] | None = None
     patches: Patches | None = None  # for a model that names a network
+    name: str = "the image"  # for messages
+    given_axes: int = 3  # 2 if the z axis was added
+
+    def __str__(self) -> str:
+        return f"{self.name} ({size_text(self.given_shape)})"
 
     @property
     def shape(self) -> Shape:
         return self.pixels.shape[:3]
+
+    @property
+    def given_shape(self) -> Shape:
+        """As the caller sees it: that of hints as they come in, and of masks as they go out."""
+        return self.shape[-self.given_axes :]
 
     @cached_property
     def levels(self) -> tuple[float, float]:
@@ -77,6 +93,11 @@ class Picture:
             values /= (white - black) or 1.0
         scaled: FloatArray = np.clip(values, -0.25, 1.25, out=values).astype(np.float32, copy=False)
         return scaled
+
+
+def size_text(shape: Sequence[int]) -> str:
+    """Width x height, as viewers give it."""
+    return " x ".join(map(str, reversed(shape)))
 
 
 def _lightness_and_colour(values: FloatArray) -> FloatArray:

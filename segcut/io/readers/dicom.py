@@ -9,8 +9,8 @@ import numpy as np
 
 from segcut._errors import SegcutError
 from segcut._runtime.arrays import Array
-from segcut.io.readers.request import Request, arranged, native, optional_module, usable_spacing
-from segcut.io.stored_image import Geometry, ImageData
+from segcut.io.readers.request import ReadRequest, arranged, native, optional_module, usable_spacing
+from segcut.io.stored_image import Geometry, StoredImage
 
 _LPS_TO_RAS = np.diag([-1.0, -1.0, 1.0, 1.0])
 _UNEVEN = 0.1  # of the step between slices: how far one may lie from its place
@@ -45,11 +45,11 @@ def is_dicom(head: bytes) -> bool:
     return head[128:132] == b"DICM"
 
 
-def read(file: BinaryIO, request: Request) -> ImageData:
+def read(file: BinaryIO, request: ReadRequest) -> StoredImage:
     return _read_series([file], request)
 
 
-def read_folder(request: Request) -> ImageData:
+def read_folder(request: ReadRequest) -> StoredImage:
     files: list[Path | BinaryIO] = []
     for path in sorted(request.path.iterdir()):
         if path.is_file():
@@ -66,7 +66,7 @@ def read_folder(request: Request) -> ImageData:
     return _read_series(files, request)
 
 
-def _read_series(sources: list[Path | BinaryIO], request: Request) -> ImageData:
+def _read_series(sources: list[Path | BinaryIO], request: ReadRequest) -> StoredImage:
     pydicom = optional_module("pydicom", "medical", f"Reading {request.name}, which is DICOM,")
     request.refuse_axes()
     series: dict[str, list[Slice]] = defaultdict(list)
@@ -102,10 +102,10 @@ def _read_series(sources: list[Path | BinaryIO], request: Request) -> ImageData:
         affine[:, 3] += affine[:, 2] * (request.frame or 0)
     spacing = usable_spacing(np.linalg.norm(affine[:3, : pixels.ndim - 1], axis=0)[::-1].tolist())
     geometry = Geometry("dicom", "ZYX", spacing, "mm", _LPS_TO_RAS @ affine)
-    return ImageData(pixels, request.name, None, spacing, geometry=geometry)
+    return StoredImage(pixels, request.name, None, spacing, geometry=geometry)
 
 
-def _placed(slices: list[Slice], request: Request) -> tuple[list[Slice], Array]:
+def _placed(slices: list[Slice], request: ReadRequest) -> tuple[list[Slice], Array]:
     """The slices in their order in space, whatever their names, and the affine to LPS."""
     first, measures = slices[0], "PixelMeasuresSequence"
     for other in slices:

@@ -5,8 +5,8 @@ from typing import BinaryIO, cast
 
 import numpy as np
 
-from segcut.io.readers.request import Request, arranged, optional_module, usable_spacing
-from segcut.io.stored_image import Geometry, ImageData
+from segcut.io.readers.request import ReadRequest, arranged, optional_module, usable_spacing
+from segcut.io.stored_image import Geometry, StoredImage
 
 GZIP = b"\x1f\x8b"
 
@@ -15,7 +15,7 @@ def version_of(head: bytes) -> int | None:
     return 1 if head[344:348] == b"n+1\0" else 2 if head[4:8] == b"n+2\0" else None
 
 
-def read(file: BinaryIO, request: Request) -> ImageData:
+def read(file: BinaryIO, request: ReadRequest) -> StoredImage:
     nibabel = optional_module("nibabel", "medical", f"Reading {request.name}, a NIfTI file,")
     request.refuse_axes()
     is_packed = file.read(2) == GZIP
@@ -48,4 +48,4 @@ def read(file: BinaryIO, request: Request) -> ImageData:
     spacing = usable_spacing(image.header["pixdim"][ndim:0:-1])
     unit = {1: "m", 2: "mm", 3: "µm"}.get(int(image.header["xyzt_units"]) & 7)
     geometry = Geometry("nifti", "ZYX", spacing, unit, affine, header)
-    return ImageData(np.ascontiguousarray(pixels), request.name, None, spacing, geometry=geometry)
+    return StoredImage(np.ascontiguousarray(pixels), request.name, None, spacing, geometry=geometry)

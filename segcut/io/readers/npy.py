@@ -6,13 +6,13 @@ import numpy as np
 from numpy.lib import format as npy
 
 from segcut._errors import SegcutError
-from segcut.io.readers.request import Request, arranged
-from segcut.io.stored_image import Geometry, ImageData
+from segcut.io.readers.request import ReadRequest, arranged
+from segcut.io.stored_image import Geometry, StoredImage
 
 MOST_AUTO_CHANNELS, MOST_BANDS = 4, 16  # of a last axis: channels, or else in doubt
 
 
-def read(file: BinaryIO, request: Request) -> ImageData:
+def read(file: BinaryIO, request: ReadRequest) -> StoredImage:
     is_old = npy.read_magic(file) == (1, 0)
     shape, _, dtype = (npy.read_array_header_1_0 if is_old else npy.read_array_header_2_0)(file)
     if dtype.kind not in "biuf" or 0 in shape:
@@ -23,10 +23,10 @@ def read(file: BinaryIO, request: Request) -> ImageData:
     request.admit(pixels_along, channels * dtype.itemsize)
     file.seek(0)
     pixels, order = arranged(np.load(file, allow_pickle=False), axes, request)
-    return ImageData(pixels, request.name, geometry=Geometry("npy", order))
+    return StoredImage(pixels, request.name, geometry=Geometry("npy", order))
 
 
-def _usual_axes(shape: tuple[int, ...], request: Request) -> str:
+def _usual_axes(shape: tuple[int, ...], request: ReadRequest) -> str:
     if len(shape) == 2:
         return "YX"
     if len(shape) in (3, 4) and shape[-1] <= MOST_AUTO_CHANNELS:

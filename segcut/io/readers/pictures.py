@@ -6,8 +6,8 @@ import numpy as np
 from PIL import Image
 
 from segcut._runtime.arrays import Array
-from segcut.io.readers.request import Request, native, optional_module, upright
-from segcut.io.stored_image import ImageData
+from segcut.io.readers.request import ReadRequest, native, optional_module, upright
+from segcut.io.stored_image import StoredImage
 
 _KEPT_MODES = ("L", "LA", "RGB", "RGBA", "I", "F", "I;16", "I;16L", "I;16B", "I;16N")
 _ONE_PICTURE = ("MPO", "PSD")  # their further frames are previews, gain maps or layers
@@ -17,7 +17,7 @@ _OTHER_BYTES = {"RGB;16B": "RGB;16L", "RGBA;16B": "RGBA;16L", "LA;16B": "RGBA"}
 _GREY_STEPS = {"L;2": 85, "L;4": 17}  # Pillow stretches such pixels, but not the transparent value
 
 
-def read(file: BinaryIO, request: Request) -> ImageData:
+def read(file: BinaryIO, request: ReadRequest) -> StoredImage:
     with Image.open(file) as image:
         request.refuse_axes()
         request.admit(image.size, 4)
@@ -36,14 +36,14 @@ def read(file: BinaryIO, request: Request) -> ImageData:
         return from_pillow(image, request.name)
 
 
-def read_heic(file: BinaryIO, request: Request) -> ImageData:
+def read_heic(file: BinaryIO, request: ReadRequest) -> StoredImage:
     optional_module(
         "pi_heif", "heic", f"Reading {request.name}, a HEIC file,"
     ).register_heif_opener()
     return read(file, request)
 
 
-def from_pillow(image: Image.Image, name: str) -> ImageData:
+def from_pillow(image: Image.Image, name: str) -> StoredImage:
     """The pixels as a viewer shows them: upright, and in grey or RGB."""
     image.load()
     converted = image
@@ -55,7 +55,7 @@ def from_pillow(image: Image.Image, name: str) -> ImageData:
     return _with_alpha(samples, image, name, converted.mode in ("LA", "RGBA"))
 
 
-def _with_alpha(samples: Array, image: Image.Image, name: str, has_alpha: bool) -> ImageData:
+def _with_alpha(samples: Array, image: Image.Image, name: str, has_alpha: bool) -> StoredImage:
     orientation = _orientation(image)
     pixels = upright(samples[..., :-1] if has_alpha else samples, orientation)
     alpha = indices = None
@@ -66,7 +66,7 @@ def _with_alpha(samples: Array, image: Image.Image, name: str, has_alpha: bool) 
     if image.mode == "P":
         indices = upright(np.asarray(image)[..., None], orientation)[..., 0]
     transparent = None if alpha is None else alpha == 0
-    return ImageData(pixels, name, transparent, alpha=alpha, indices=indices)
+    return StoredImage(pixels, name, transparent, alpha=alpha, indices=indices)
 
 
 def _orientation(image: Image.Image) -> Any:

@@ -13,7 +13,7 @@ import numpy as np
 from segcut._errors import SegcutError, SegcutWarning
 from segcut._runtime.arrays import Array
 from segcut._runtime.memory import require_memory
-from segcut.io.stored_image import ImageData
+from segcut.io.stored_image import StoredImage
 
 
 class TooManyPixels(SegcutError):
@@ -21,13 +21,15 @@ class TooManyPixels(SegcutError):
 
 
 @dataclass(frozen=True)
-class Request:
+class ReadRequest:
+    """Which file to read, and how. It holds no pixels."""
+
     path: Path
     name: str  # for messages
     max_pixels: int
     frame: int | None = None
     axes: str | None = None
-    like: ImageData | None = None  # the image that these strokes belong to
+    like: StoredImage | None = None  # the image that these strokes belong to
     quiet: bool = False
 
     def admit(self, shape: Sequence[int], bytes_per_pixel: int) -> None:
@@ -87,7 +89,7 @@ def size_of(file: BinaryIO) -> int:
     return size
 
 
-def arranged(array: Array, axes: str, request: Request) -> tuple[Array, str]:
+def arranged(array: Array, axes: str, request: ReadRequest) -> tuple[Array, str]:
     """One frame as ((z,) y, x, channel), and the stored order of the spatial axes that remain.
 
     T counts frames. Without a T, a frame that was asked for is a slice along Z.

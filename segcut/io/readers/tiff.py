@@ -14,16 +14,16 @@ import tifffile
 from tifffile import EXTRASAMPLE, PHOTOMETRIC
 
 from segcut._errors import SegcutError
-from segcut.io.readers.request import Request, arranged, size_of, upright, usable_spacing
+from segcut.io.readers.request import ReadRequest, arranged, size_of, upright, usable_spacing
 from segcut.io.readers.tiff_codecs import decoded_by_pillow, needs_pillow
-from segcut.io.stored_image import Geometry, ImageData
+from segcut.io.stored_image import Geometry, StoredImage
 
 _MICROMETRES = {"m": 1e6, "cm": 1e4, "mm": 1e3, "µm": 1.0, "nm": 1e-3, "Å": 1e-4, "pm": 1e-6}
 _RAW = (PHOTOMETRIC.CFA, PHOTOMETRIC.LINEAR_RAW)
 _SIGNS_OF_DAMAGE = ("missing", "corrupt", "failed to reshape", "invalid page offset")
 
 
-def read(file: BinaryIO, request: Request) -> ImageData:
+def read(file: BinaryIO, request: ReadRequest) -> StoredImage:
     size = size_of(file)
     # An OME-TIFF finds its other files by its own name.
     source: Any = request.path if request.path.is_file() and hasattr(file, "name") else file
@@ -50,7 +50,7 @@ def read(file: BinaryIO, request: Request) -> ImageData:
         pixels, order = arranged(array, axes, request)
         orientation = page.tags.valueof("Orientation")
         geometry = _geometry(tiff, series, order, is_turned=orientation in (5, 6, 7, 8))
-        data = ImageData(upright(pixels, orientation), request.name, None, geometry.spacing)
+        data = StoredImage(upright(pixels, orientation), request.name, None, geometry.spacing)
         if page.samplesperpixel == 1 or axes[series.axes.index("S")] == "C":
             data = _interpreted(data, page, meaning)
         return replace(data, geometry=geometry)
@@ -76,7 +76,7 @@ def _damage_raised() -> Iterator[None]:
         raise ValueError("it is truncated, or some of its pages are missing")
 
 
-def _chosen_series(tiff: Any, request: Request) -> tuple[Any, Request]:
+def _chosen_series(tiff: Any, request: ReadRequest) -> tuple[Any, ReadRequest]:
     """The image among thumbnails and other pages, and what is left to choose within it."""
     if not tiff.series:
         raise ValueError("it is truncated, or holds no image")
@@ -117,7 +117,7 @@ def _axes_of(stored: str, shape: tuple[int, ...]) -> str:
     return "".join(axis if axis in kept else "T" for axis in axes)
 
 
-def _interpreted(data: ImageData, page: Any, meaning: int) -> ImageData:
+def _interpreted(data: StoredImage, page: Any, meaning: int) -> StoredImage:
     """Split off alpha, and turn palettes, inks and inverted greys into what a viewer shows."""
     pixels, alpha, indices = data.pixels, None, None
     if pixels.shape[-1] != page.samplesperpixel:  # channels of their own, each a measurement

@@ -16,7 +16,7 @@ from tifffile import COMPRESSION, PHOTOMETRIC, PREDICTOR
 
 from segcut._errors import SegcutError
 from segcut._runtime.arrays import Array
-from segcut.io.readers.request import Request
+from segcut.io.readers.request import ReadRequest
 
 _BYTE_CODECS = (COMPRESSION.LZW, COMPRESSION.ADOBE_DEFLATE, COMPRESSION.DEFLATE)
 _JPEG = (COMPRESSION.JPEG, COMPRESSION.OJPEG)
@@ -38,7 +38,7 @@ def needs_pillow(page: Any) -> bool:
     return False
 
 
-def decoded_by_pillow(file: BinaryIO, series: Any, request: Request) -> tuple[Array, int]:
+def decoded_by_pillow(file: BinaryIO, series: Any, request: ReadRequest) -> tuple[Array, int]:
     """The array that tifffile would give, and what its samples mean."""
     page = series.keyframe
     if (

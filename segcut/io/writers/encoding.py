@@ -9,7 +9,7 @@ from PIL import Image
 
 from segcut._errors import SegcutError
 from segcut._runtime.arrays import Array
-from segcut.io.stored_image import Geometry, ImageData
+from segcut.io.stored_image import Geometry, StoredImage
 from segcut.io.writers.volumes import nifti_bytes, nifti_module, tiff_bytes
 
 Content = Literal["mask", "labels", "overlay", "cutout"]
@@ -39,7 +39,7 @@ FORMATS = {
 }
 
 
-def mask_suffix(image: ImageData) -> str:
+def mask_suffix(image: StoredImage) -> str:
     """PNG, unless only the image's own kind of format can hold the mask and its place."""
     kind = image.geometry.format
     if kind in ("nifti", "dicom"):

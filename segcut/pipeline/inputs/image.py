@@ -1,8 +1,7 @@
-"""Checks the image that a caller gives, and lifts it to the one shape that the energy takes."""
+"""Checks the image that a caller gives, and lifts it to the one form that the energy takes."""
 
 import os
 from collections.abc import Sequence
-from dataclasses import dataclass
 from numbers import Integral
 from typing import Any, Literal
 
@@ -12,60 +11,42 @@ from PIL import Image
 
 from segcut._errors import SegcutError
 from segcut._runtime.arrays import Array, BoolArray
-from segcut.energy.given.lifted_image import Picture
-from segcut.io.images import ImageData, from_pillow, read_image
+from segcut.energy.given.lifted_image import LiftedImage
+from segcut.io.images import StoredImage, from_pillow, read_image
 from segcut.io.readers.npy import MOST_AUTO_CHANNELS, MOST_BANDS
 
 ImageLike = ArrayLike | Image.Image | str | os.PathLike[str]
+AnyImage = ImageLike | StoredImage | LiftedImage  # a front end has read or lifted its image already
 ChannelAxis = int | Literal["auto"] | None
 
 _FILLED_DEPTH = 2  # pixels: a larger hole of missing values is not guessed at
 
 
-@dataclass(frozen=True)
-class Subject:
-    """An image, with what is needed to answer in the caller's own terms."""
-
-    picture: Picture
-    shape: tuple[int, ...]  # as the caller sees it: two or three axes
-    name: str
-
-    def __str__(self) -> str:
-        return f"{self.name} ({size_text(self.shape)})"
-
-
-def size_text(shape: Sequence[int]) -> str:
-    """Width x height, as viewers give it."""
-    return " x ".join(map(str, reversed(shape)))
-
-
-def as_subject(
-    image: ImageLike | ImageData | Subject,
-    channel_axis: ChannelAxis,
-    spacing: Sequence[float] | None,
-) -> Subject:
-    if isinstance(image, Subject):
+def lift(
+    image: AnyImage, channel_axis: ChannelAxis = "auto", spacing: Sequence[float] | None = None
+) -> LiftedImage:
+    if isinstance(image, LiftedImage):
         return image
-    data = _as_data(image, channel_axis)
-    shape = data.pixels.shape[:-1]
-    if data.pixels.size == 0:
-        raise SegcutError(f"{data.name} has no pixels: its shape is {data.pixels.shape}.")
-    lifted = (1,) * (3 - len(shape)) + shape
-    pixels, hidden = _filled(data.pixels.reshape(*lifted, -1))
-    if data.transparent is not None:
-        hidden = data.transparent.reshape(lifted) | (False if hidden is None else hidden)
+    stored = _as_stored(image, channel_axis)
+    shape = stored.pixels.shape[:-1]
+    if stored.pixels.size == 0:
+        raise SegcutError(f"{stored.name} has no pixels: its shape is {stored.pixels.shape}.")
+    zyx = (1,) * (3 - len(shape)) + shape
+    pixels, hidden = _filled(stored.pixels.reshape(*zyx, -1))
+    if stored.transparent is not None:
+        hidden = stored.transparent.reshape(zyx) | (False if hidden is None else hidden)
     if pixels.shape[3] == 3 and _is_grey(pixels):
         pixels = pixels[..., :1]
-    lengths = _relative_spacing(data.spacing if spacing is None else spacing, shape)
-    picture = Picture(pixels, lengths, hidden if hidden is not None and hidden.any() else None)
-    return Subject(picture, shape, data.name)
+    lengths = _relative_spacing(stored.spacing if spacing is None else spacing, shape)
+    hidden = hidden if hidden is not None and hidden.any() else None
+    return LiftedImage(pixels, lengths, hidden, name=stored.name, given_axes=len(shape))
 
 
-def checked_connectivity(connectivity: int | None, subject: Subject) -> int:
-    allowed = (8, 4) if len(subject.shape) == 2 else (6, 18, 26)
+def checked_connectivity(connectivity: int | None, lifted: LiftedImage) -> int:
+    allowed = (8, 4) if len(lifted.given_shape) == 2 else (6, 18, 26)
     if connectivity is not None and connectivity not in allowed:
         raise SegcutError(
-            f"connectivity must be {' or '.join(map(str, sorted(allowed)))} for {subject}, "
+            f"connectivity must be {' or '.join(map(str, sorted(allowed)))} for {lifted}, "
             f"not {connectivity!r}."
         )
     return connectivity or allowed[0]
@@ -82,8 +63,8 @@ def real_array(given: Any, name: str) -> Array:
     return array
 
 
-def _as_data(image: ImageLike | ImageData, channel_axis: ChannelAxis) -> ImageData:
-    if isinstance(image, ImageData):
+def _as_stored(image: ImageLike | StoredImage, channel_axis: ChannelAxis) -> StoredImage:
+    if isinstance(image, StoredImage):
         return image
     if isinstance(image, str | os.PathLike):
         return read_image(image)
@@ -99,7 +80,7 @@ def _as_data(image: ImageLike | ImageData, channel_axis: ChannelAxis) -> ImageDa
             f"The image must have 2 or 3 spatial axes, but its shape {array.shape} with "
             f"channel_axis={axis} leaves {pixels.ndim - 1}."
         )
-    return ImageData(pixels.view(np.uint8) if pixels.dtype == bool else pixels, "the image")
+    return StoredImage(pixels.view(np.uint8) if pixels.dtype == bool else pixels, "the image")
 
 
 def _channel_axis(shape: tuple[int, ...], given: ChannelAxis) -> int | None:

@@ -11,7 +11,7 @@ import numpy as np
 from segcut._errors import SegcutError
 from segcut._runtime.arrays import Array, BoolArray, FloatArray, Window, floats
 from segcut.energy.fine.outline import Unary
-from segcut.energy.given.lifted_image import Picture
+from segcut.energy.given.lifted_image import LiftedImage
 from segcut.energy.measures.palette import Palette, log_ratio
 from segcut.energy.resample import fitted_shape, pick
 from segcut.io.output import write_whole
@@ -25,26 +25,26 @@ _SAMPLES, _ENTRIES = 20_000, 128
 class ColourSamples(NamedTuple):
     """The little that a result keeps of its image, so that fitting can wait until it is wanted."""
 
-    picture: Picture
+    lifted: LiftedImage
     mask: BoolArray
 
     @classmethod
-    def of(cls, picture: Picture, mask: BoolArray) -> "ColourSamples":
-        shape = fitted_shape(picture.shape, (1, 1, 1), _SAMPLES)
-        hidden = None if picture.hidden is None else pick(picture.hidden, shape)
-        pixels = np.array(pick(picture.pixels, shape))
+    def of(cls, lifted: LiftedImage, mask: BoolArray) -> "ColourSamples":
+        shape = fitted_shape(lifted.shape, (1, 1, 1), _SAMPLES)
+        hidden = None if lifted.hidden is None else pick(lifted.hidden, shape)
+        pixels = np.array(pick(lifted.pixels, shape))
         return cls(
-            Picture(pixels, hidden=hidden, fixed_levels=picture.levels), pick(mask, shape).copy()
+            LiftedImage(pixels, hidden=hidden, fixed_levels=lifted.levels), pick(mask, shape).copy()
         )
 
     def fitted(self) -> "Colours":
-        features = self.picture.features()
+        features = self.lifted.features()
         palette = Palette.of(features, _ENTRIES)
         codes = palette.codes(features)
         inside, outside = (
             palette.histograms(codes, side, (1, 1, 1)) for side in (self.mask, ~self.mask)
         )
-        levels = np.divide(self.picture.levels, _full_scale(self.picture.pixels))
+        levels = np.divide(self.lifted.levels, _full_scale(self.lifted.pixels))
         return Colours(levels, palette.colours, log_ratio(inside, outside).reshape(-1))
 
 
@@ -92,14 +92,16 @@ class Colours:
         raise SegcutError(f"{path} is not a file of colours. Make one with --save-colours.")
 
 
-def applied(colours: Colours | str | os.PathLike[str], picture: Picture) -> tuple[Picture, Unary]:
-    """The picture on the scale that the colours were fitted on, and their unary term."""
+def applied(
+    colours: Colours | str | os.PathLike[str], lifted: LiftedImage
+) -> tuple[LiftedImage, Unary]:
+    """The image on the scale that the colours were fitted on, and their unary term."""
     if not isinstance(colours, Colours | str | os.PathLike):
         raise SegcutError(f"colours must be a segcut.Colours or its file, not {colours!r}.")
     known = colours if isinstance(colours, Colours) else Colours.load(colours)
-    channels, pixels = known._palette.shape[1], picture.pixels
+    channels, pixels = known._palette.shape[1], lifted.pixels
     if pixels.shape[3] == 1 and channels == 3:
-        pixels = np.broadcast_to(pixels, (*picture.shape, 3))
+        pixels = np.broadcast_to(pixels, (*lifted.shape, 3))
     if pixels.shape[3] != channels:
         raise SegcutError(
             f"The colours were fitted on {channels} channels, but the image has {pixels.shape[3]}."
@@ -110,7 +112,7 @@ def applied(colours: Colours | str | os.PathLike[str], picture: Picture) -> tupl
     def unary(window: Window, features: FloatArray) -> FloatArray:
         return known._log_odds.take(palette.codes(features))
 
-    return replace(picture, pixels=pixels, fixed_levels=(black, white)), unary
+    return replace(lifted, pixels=pixels, fixed_levels=(black, white)), unary
 
 
 def _full_scale(pixels: Array) -> int:

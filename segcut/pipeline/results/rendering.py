@@ -7,7 +7,7 @@ from collections.abc import Callable, Mapping
 import numpy as np
 
 from segcut._runtime.arrays import Array, BoolArray, FloatArray
-from segcut.energy.given.lifted_image import Picture
+from segcut.energy.given.lifted_image import LiftedImage
 from segcut.energy.resample import blur, pick
 
 TINT = (0, 200, 255)
@@ -20,12 +20,12 @@ _PANEL, _GAP = 320, 6  # pixels: the least that a volume's longest side is shown
 _FIRST_COLOURS = "000000 e69f00 56b4e9 009e73 f0e442 0072b2 d55e00 cc79a7"
 
 
-def viewable(picture: Picture, index: tuple[int | slice, ...] = (0,)) -> Array:
+def viewable(lifted: LiftedImage, index: tuple[int | slice, ...] = (0,)) -> Array:
     """One slice of an image as 8-bit RGB. Deeper data is stretched from its black to its white."""
-    pixels = picture.pixels[index]
+    pixels = lifted.pixels[index]
     pixels = pixels[..., :3] if pixels.shape[2] >= 3 else pixels
-    if pixels.dtype != np.uint8 or picture.levels[1] <= 1:
-        black, white = picture.levels
+    if pixels.dtype != np.uint8 or lifted.levels[1] <= 1:
+        black, white = lifted.levels
         scaled = np.subtract(pixels, black, dtype=np.float64) / ((white - black) or 1)
         pixels = (np.clip(scaled, 0, 1) * 255 + 0.5).astype(np.uint8)
     return pixels[..., {1: [0, 0, 0], 2: [1, 0, 1], 3: [0, 1, 2]}[pixels.shape[2]]]
@@ -65,13 +65,13 @@ def label_overlay(rgb: Array, labels: Array, palette: Array) -> Array:
     return np.where(border[..., None], colours, tinted.astype(np.uint8))
 
 
-def three_slices(picture: Picture, found: Array, draw: Callable[[Array, Array], Array]) -> Array:
+def three_slices(lifted: LiftedImage, found: Array, draw: Callable[[Array, Array], Array]) -> Array:
     """The planes xy, xz and yz side by side, to scale, each where it shows the most.
 
     `found` is a mask or labels, and `draw` lays one slice of it over one of the image.
     """
-    extents = np.multiply(picture.shape, picture.spacing)
-    longest = np.clip(extents.max(), _PANEL, max(*picture.shape, _PANEL))
+    extents = np.multiply(lifted.shape, lifted.spacing)
+    longest = np.clip(extents.max(), _PANEL, max(*lifted.shape, _PANEL))
     sizes = np.maximum(np.rint(extents * longest / extents.max()), 1).astype(int).tolist()
     values, counts = np.unique(found[::2, ::2, ::2], return_counts=True)
     objects = found if found.dtype == bool else found != values[counts.argmax()]
@@ -84,7 +84,7 @@ def three_slices(picture: Picture, found: Array, draw: Callable[[Array, Array], 
         middle = int(fullest[len(fullest) // 2])
         index = tuple(middle if other == axis else slice(None) for other in range(3))
         height, width = size = sizes[others[0]], sizes[others[1]]
-        panel = draw(pick(viewable(picture, index), size), pick(found[index], size))
+        panel = draw(pick(viewable(lifted, index), size), pick(found[index], size))
         sheet[:height, left : left + width] = panel
         left += width + _GAP
     return sheet

@@ -5,11 +5,11 @@ import os
 
 import numpy as np
 
-from segcut.energy.fine.threshold import split_image
+from segcut.energy.fine.threshold import ThresholdSettings, split_image
 from segcut.energy.given.hints import Hints
-from segcut.energy.given.lifted_image import Picture
+from segcut.energy.given.lifted_image import LiftedImage
 from segcut.energy.measures.regions import Regions
-from segcut.energy.model import Model, ThresholdSettings, parse_model
+from segcut.energy.model import Model, parse_model
 from segcut.energy.resample import blur
 from segcut.io.models import read_model
 
@@ -26,20 +26,20 @@ def built_in(name: str) -> Model:
     return load_model(name)
 
 
-def choose_model(picture: Picture, hints: Hints) -> Model:
+def choose_model(lifted: LiftedImage, hints: Hints) -> Model:
     """A hint at one object calls for `photo`; so does anything but spots on a plain ground."""
     if hints.kind != "auto":
         return built_in("photo")
-    if picture.shape[0] > 1:
+    if lifted.shape[0] > 1:
         return built_in("microscopy")
-    return built_in(_kind_of_image(picture))
+    return built_in(_kind_of_image(lifted))
 
 
-def _kind_of_image(picture: Picture) -> str:
+def _kind_of_image(lifted: LiftedImage) -> str:
     """Threshold the image, and see whether that explains it."""
     settings = built_in("microscopy").settings
     assert isinstance(settings, ThresholdSettings)
-    split = split_image(picture, Hints(), settings)
+    split = split_image(lifted, Hints(), settings)
     objects, height = split.objects, split.height
     if not objects.any() or objects.all():
         return "photo"
@@ -50,7 +50,7 @@ def _kind_of_image(picture: Picture) -> str:
     # What is left in the background once noise is averaged away.
     leftover = blur(height * ~objects, (0, 2, 2))[~objects] / blur(~objects, (0, 2, 2))[~objects]
     clutter = leftover.std() / contrast
-    is_grey = picture.pixels.shape[3] == 1
+    is_grey = lifted.pixels.shape[3] == 1
     outline = np.diff(objects, axis=1).sum() + np.diff(objects, axis=2).sum()
     is_inky = split.is_dark and 2 * objects.sum() / outline < 4  # strokes a few samples thick
 

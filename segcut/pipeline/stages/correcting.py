@@ -1,7 +1,7 @@
 """One correction: find the wrong region that a mark lands in, and cut its outline again.
 
-The region is found on the scene, from the flow of the last correction. Only the window around it
-is then cut at full resolution, and only what is joined to the mark changes sides.
+The region is found on the coarse image, from the flow of the last correction. Only the window
+around it is then cut at full resolution, and only what is joined to the mark changes sides.
 """
 
 from dataclasses import dataclass, fields, replace
@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from segcut._runtime.arrays import BoolArray, FloatArray, Window, bounding_window, floats
-from segcut.energy.coarse.coarse_image import scene_for
+from segcut.energy.coarse.coarse_image import coarse_image
 from segcut.energy.coarse.evidence import Evidence, Guess, Samples
 from segcut.energy.fine.outline import OutlineEnergy
 from segcut.energy.given.hints import Hints
@@ -23,7 +23,7 @@ from segcut.pipeline.stages.choosing import built_in
 from segcut.pipeline.stages.job import Job
 from segcut.pipeline.stages.outlining import cut_outline
 
-# A mark reaches a multiple of its depth in the wrong region, within limits of the scene's size.
+# A mark reaches a multiple of its depth in the wrong region, within limits of the coarse size.
 REACH_PER_DEPTH, LEAST_REACH, MOST_REACH = 3.0, 0.12, 0.5
 PATH_WEIGHT, COLOUR_WEIGHT, BIAS = 2.0, 0.8, -0.5  # of the log-odds for changing sides
 SMOOTHNESS = 6.0
@@ -32,25 +32,25 @@ _SURE = 8.0  # log-odds
 
 
 class Corrector:
-    """Keeps the scene's features, edge terms and pseudoflow from one correction to the next.
+    """Keeps the coarse image's features, edge terms and pseudoflow from one correction to the next.
 
     None of that affects a result, so going back in a history needs no change here.
     """
 
     def __init__(self, job: Job, hints: Hints) -> None:
         self.job, self.hints = job, replace(hints, foreground=None, background=None)
-        self._scene = scene = scene_for(job.subject.picture, hints, job.connectivity)
-        self._unmarked = Evidence(scene, self.hints)
+        self._coarse = coarse = coarse_image(job.lifted, hints, job.connectivity)
+        self._unmarked = Evidence(coarse, self.hints)
         settings = job.model.settings
         settings = settings if isinstance(settings, CueSettings) else built_in("photo").settings
         assert isinstance(settings, CueSettings)
         # Colours from afar would bring back a look-alike that has just been marked as wrong.
         self._settings = replace(settings, outline={**settings.outline, "clean_colour": 0})
-        costs = whole_costs(scene.edge_costs * (SMOOTHNESS * job.smoothness))
-        pull = np.zeros(scene.shape, np.int32)
-        self._flow: IncrementalCut = job.cutter.warm(Terms(pull, scene.neighbours.offsets, costs))
+        costs = whole_costs(coarse.edge_costs * (SMOOTHNESS * job.smoothness))
+        pull = np.zeros(coarse.shape, np.int32)
+        self._flow: IncrementalCut = job.cutter.warm(Terms(pull, coarse.neighbours.offsets, costs))
         # Computed now, so that the first stroke is as quick as the others.
-        _ = scene.colour, scene.sampled_colour, self._unmarked.step_efforts
+        _ = coarse.colour, coarse.sampled_colour, self._unmarked.step_efforts
 
     def correct(
         self, mask: BoolArray, hints: Hints, wrong: BoolArray, is_object: bool
@@ -59,14 +59,14 @@ class Corrector:
 
         `hints` holds all marks, the new ones too.
         """
-        scene, corrected = self._scene, mask ^ wrong
-        seeds = scene.marked(wrong)
+        coarse, corrected = self._coarse, mask ^ wrong
+        seeds = coarse.marked(wrong)
         if not seeds.any():  # far outside the box, where only the marked pixels count
             return corrected, 0.0
         evidence = Evidence(
-            scene, replace(hints, prior=None)
+            coarse, replace(hints, prior=None)
         )  # which is wrong here, as the mask is
-        own = (scene.reduced(mask) > 0.5) == is_object
+        own = (coarse.reduced(mask) > 0.5) == is_object
         moved = self._wrong_region(evidence, own, seeds, is_object)
         found = (own | moved) == is_object
         guess = Guess(evidence, found, np.where(found, np.float32(_SURE), np.float32(-_SURE)))
@@ -86,40 +86,40 @@ class Corrector:
         self, evidence: Evidence, own: BoolArray, seeds: BoolArray, is_object: bool
     ) -> BoolArray:
         """The cells that go over to the side `own` with the seeds."""
-        scene = self._scene
-        depth = float(scene.distance(own, scene.step_lengths)[seeds].max())
+        coarse = self._coarse
+        depth = float(coarse.distance(own, coarse.step_lengths)[seeds].max())
         reach = min(LEAST_REACH + REACH_PER_DEPTH * depth, MOST_REACH)
-        away = scene.distance(seeds, scene.step_lengths)
+        away = coarse.distance(seeds, coarse.step_lengths)
         opposed = evidence.ruled_out if is_object else evidence.object_marks
         staying = ((away > reach) | opposed) & ~own & ~seeds
         rivals = staying | (self._unmarked.frame & ~own & ~seeds) if is_object else staying
         log_odds = self._odds_of_moving(seeds, rivals, own, away / np.float32(reach))
 
         pull = whole_pull(log_odds, staying, own | seeds)
-        pull = pull[0] if scene.shape[0] == 1 else pull
+        pull = pull[0] if coarse.shape[0] == 1 else pull
         self._flow.set_terminals(np.maximum(pull, 0), np.maximum(-pull, 0))
-        regions = Regions.of(self.job.cutter.solve_warm(self._flow, scene.shape) & ~own | seeds)
+        regions = Regions.of(self.job.cutter.solve_warm(self._flow, coarse.shape) & ~own | seeds)
         return regions.mask_of(regions.touching(seeds))
 
     def _odds_of_moving(
         self, seeds: BoolArray, rivals: BoolArray, own: BoolArray, remoteness: FloatArray
     ) -> FloatArray:
         """Whether a cell is nearer to the seeds than to their rivals, and looks more like them."""
-        scene, efforts = self._scene, self._unmarked.step_efforts
-        from_seeds, from_rivals = scene.distance(seeds, efforts), scene.distance(rivals, efforts)
+        coarse, efforts = self._coarse, self._unmarked.step_efforts
+        from_seeds, from_rivals = coarse.distance(seeds, efforts), coarse.distance(rivals, efforts)
         nearer = np.log((from_rivals + 0.01) / (from_seeds + 0.01))
         like_seeds = np.exp(-from_seeds / _ALIKE) * ~own + 1e-6 * seeds
         like_rivals = ((nearer < 0) & ~own) * np.exp(-remoteness)
-        alike = Samples(scene, like_seeds, like_rivals).colour_odds()
+        alike = Samples(coarse, like_seeds, like_rivals).colour_odds()
         return floats(PATH_WEIGHT * nearer + COLOUR_WEIGHT * alike + BIAS)
 
     def _around(self, cells: BoolArray) -> tuple[Window, BoolArray]:
         """The window of the image around some cells, and which of its pixels are near them."""
-        scene = self._scene
-        near = (blur(cells, scene.sigmas(1.2)) > 0.01) | cells
+        coarse = self._coarse
+        near = (blur(cells, coarse.sigmas(1.2)) > 0.01) | cells
         window, index = [], []
         for part, count, held in zip(
-            scene.window, scene.shape, bounding_window(near, (1, 1, 1)) or (), strict=True
+            coarse.window, coarse.shape, bounding_window(near, (1, 1, 1)) or (), strict=True
         ):
             cell = cell_of(part.stop - part.start, count)
             start, stop = np.searchsorted(cell, (held.start, held.stop)).tolist()

@@ -1,11 +1,11 @@
-"""Finds the object in the scene: cut, refit the models to the mask, and cut again."""
+"""Finds the object in the coarse image: cut, refit the models to the mask, and cut again."""
 
 from collections.abc import Iterator
 
 import numpy as np
 
 from segcut._runtime.arrays import BoolArray, FloatArray
-from segcut.energy.coarse.coarse_image import Scene
+from segcut.energy.coarse.coarse_image import CoarseImage
 from segcut.energy.coarse.evidence import Evidence, Guess
 from segcut.energy.cues import Cues
 from segcut.energy.given.hints import Hints
@@ -16,36 +16,36 @@ from segcut.flow.uses.warm_start import IncrementalCut
 from segcut.pipeline.stages.cutter import Cutter
 
 SETTLED = 0.005  # the share of the object's area that a refit may still change
-SUSPICIOUSLY_SMALL = 0.015  # of the scene, for the main object of a photo
+SUSPICIOUSLY_SMALL = 0.015  # of the coarse image, for the main object of a photo
 
 
-class SceneCuts:
-    """Cuts of one scene under changing unary terms, each from the flow of the last."""
+class CoarseCuts:
+    """Cuts of one coarse image under changing unary terms, each from the flow of the last."""
 
     def __init__(
         self, evidence: Evidence, recipe: Recipe, smoothness: float, cutter: Cutter
     ) -> None:
         self._evidence, self._recipe, self._cutter = evidence, recipe, cutter
-        scene, hints = evidence.scene, evidence.hints
-        costs = scene.edge_costs * (recipe.smoothness * smoothness)
+        coarse, hints = evidence.coarse, evidence.hints
+        costs = coarse.edge_costs * (recipe.smoothness * smoothness)
         if hints.pairwise is not None:
-            own = scene.neighbours.mean_of_ends(scene.reduced(hints.pairwise))
-            costs += own / (scene.neighbours.lengths * scene.reduction)
+            own = coarse.neighbours.mean_of_ends(coarse.reduced(hints.pairwise))
+            costs += own / (coarse.neighbours.lengths * coarse.reduction)
         self._costs = whole_costs(costs)
-        self._own_unary = None if hints.unary is None else scene.reduced(hints.unary)
+        self._own_unary = None if hints.unary is None else coarse.reduced(hints.unary)
         self._warm: IncrementalCut | None = None
 
     def guess(self, log_odds: FloatArray) -> Guess:
-        evidence, scene = self._evidence, self._evidence.scene
+        evidence, coarse = self._evidence, self._evidence.coarse
         if self._own_unary is not None:
             log_odds = log_odds + self._own_unary
         pull = whole_pull(log_odds, evidence.ruled_out, evidence.object_marks)
         if self._warm is None:
-            self._warm = self._cutter.warm(Terms(pull, scene.neighbours.offsets, self._costs))
+            self._warm = self._cutter.warm(Terms(pull, coarse.neighbours.offsets, self._costs))
         else:
-            pull = pull[0] if scene.shape[0] == 1 else pull
+            pull = pull[0] if coarse.shape[0] == 1 else pull
             self._warm.set_terminals(np.maximum(pull, 0), np.maximum(-pull, 0))
-        mask = self._cutter.solve_warm(self._warm, scene.shape)
+        mask = self._cutter.solve_warm(self._warm, coarse.shape)
         return Guess(evidence, self._main_parts(mask), log_odds)
 
     def _main_parts(self, mask: BoolArray) -> BoolArray:
@@ -60,7 +60,7 @@ class SceneCuts:
 
 def guesses(cues: Cues, recipe: Recipe, smoothness: float, cutter: Cutter) -> Iterator[Guess]:
     """The first cut, then one for each refit until the mask settles."""
-    cuts = SceneCuts(cues.evidence, recipe, smoothness, cutter)
+    cuts = CoarseCuts(cues.evidence, recipe, smoothness, cutter)
     guess = cuts.guess(cues.log_odds(recipe.first))
     yield guess
     for _ in range(recipe.refits):
@@ -75,13 +75,13 @@ def guesses(cues: Cues, recipe: Recipe, smoothness: float, cutter: Cutter) -> It
 
 
 def find_object(
-    scene: Scene, hints: Hints, recipe: Recipe, smoothness: float, cutter: Cutter
+    coarse: CoarseImage, hints: Hints, recipe: Recipe, smoothness: float, cutter: Cutter
 ) -> tuple[Guess, int]:
     """The settled guess, and the number of refits that it took."""
-    found = list(guesses(Cues(Evidence(scene, hints)), recipe, smoothness, cutter))
+    found = list(guesses(Cues(Evidence(coarse, hints)), recipe, smoothness, cutter))
     if hints.kind == "auto" and found[-1].mask.mean() < SUSPICIOUSLY_SMALL:
         # An object that runs into the frame is taken for background, and only scraps are left.
-        wary = Evidence(scene, hints, wary=True)
+        wary = Evidence(coarse, hints, wary=True)
         if (wary.frame != found[-1].evidence.frame).any():
             second = list(guesses(Cues(wary), recipe, smoothness, cutter))
             if second[-1].mask.sum() > 8 * found[-1].mask.sum():

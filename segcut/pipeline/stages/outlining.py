@@ -30,7 +30,7 @@ class Outline:
 def cut_outline(
     energy: OutlineEnergy, cutter: Cutter, exact: bool, progress: Progress | None
 ) -> Outline:
-    mask = np.zeros(energy.picture.shape, bool)
+    mask = np.zeros(energy.lifted.shape, bool)
     if exact or mask[energy.window].size <= LARGEST_WHOLE:
         terms = _whole_terms(energy, cutter.threads, portion(progress, 0, 0.3))
         mask[energy.window], value = cutter.cut(terms, progress=portion(progress, 0.3, 1))
@@ -39,7 +39,7 @@ def cut_outline(
     values: list[float] = []
 
     def cut_tile(core: Window, window: Window) -> None:
-        features, inner = energy.picture.features(window), relative_window(core, window)
+        features, inner = energy.lifted.features(window), relative_window(core, window)
         pull = energy.pull(window, features)
         if pull.max() <= 0 or pull.min() > 0:  # no pixel has a reason to differ from the rest
             mask[core] = pull.flat[0] > 0
@@ -90,7 +90,7 @@ def _for_each_tile(
     progress: Progress | None,
 ) -> None:
     """Call `task` with each tile's core, and the core with its overlap."""
-    side, overlap = _TILE[2 if energy.picture.shape[0] == 1 else 3]
+    side, overlap = _TILE[2 if energy.lifted.shape[0] == 1 else 3]
     per_axis = []
     for part in energy.window:
         count = math.ceil((part.stop - part.start) / side)

@@ -1,16 +1,16 @@
 """A reduced copy of a large image to work on, and the way back to its full resolution."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
 from segcut._runtime.arrays import Array, BoolArray, FloatArray, Window, floats
 from segcut.energy.fine.outline import OutlineEnergy
 from segcut.energy.given.hints import Hints
-from segcut.energy.given.lifted_image import Picture
+from segcut.energy.given.lifted_image import LiftedImage
 from segcut.energy.resample import blur, enlarge, fitted_shape, pick, reduce
 from segcut.flow.solvers.registry import DEFAULT_SOLVER
-from segcut.pipeline.inputs.image import Subject
 from segcut.pipeline.stages.cutter import Cutter
 from segcut.pipeline.stages.outlining import cut_outline
 
@@ -19,16 +19,15 @@ _MASK_WEIGHT, _COLOUR_WEIGHT, _SMOOTHNESS = 2.0, 3.0, 2.0
 _FAINT = 0.01  # a squared difference of features that says little
 
 
-def working_copy(subject: Subject, pixels: int) -> Subject:
+def working_copy(lifted: LiftedImage, pixels: int) -> LiftedImage:
     """A flat image averaged down to about so many pixels. A volume or a small image stays."""
-    picture = subject.picture
-    if len(subject.shape) == 3 or math.prod(subject.shape) <= pixels:
-        return subject
-    shape = fitted_shape(picture.shape, (1, 1, 1), pixels, longest=max(subject.shape))
-    channels = [reduce(plane, shape) for plane in np.moveaxis(picture.pixels, 3, 0)]
-    hidden = None if picture.hidden is None else pick(picture.hidden, shape)
-    copy = Picture(np.stack(channels, axis=3), picture.spacing, hidden, picture.levels)
-    return Subject(copy, shape[1:], subject.name)
+    if len(lifted.given_shape) == 3 or math.prod(lifted.given_shape) <= pixels:
+        return lifted
+    shape = fitted_shape(lifted.shape, (1, 1, 1), pixels, longest=max(lifted.given_shape))
+    channels = [reduce(plane, shape) for plane in np.moveaxis(lifted.pixels, 3, 0)]
+    hidden = None if lifted.hidden is None else pick(lifted.hidden, shape)
+    averaged = np.stack(channels, axis=3)
+    return replace(lifted, pixels=averaged, hidden=hidden, fixed_levels=lifted.levels)
 
 
 def resized_labels(labels: Array, shape: tuple[int, ...]) -> Array:
@@ -36,26 +35,25 @@ def resized_labels(labels: Array, shape: tuple[int, ...]) -> Array:
 
 
 def enlarged_mask(
-    mask: BoolArray, subject: Subject, foreground: BoolArray, background: BoolArray
+    mask: BoolArray, lifted: LiftedImage, foreground: BoolArray, background: BoolArray
 ) -> BoolArray:
     """The mask of a working copy at full size, its outline cut again along the image's edges."""
-    if mask.shape == subject.shape:
+    if mask.shape == lifted.given_shape:
         return mask
-    picture = subject.picture
     sides = np.where(mask, np.float32(1), np.float32(-1))[None]
-    sigmas = (1.5 * subject.shape[1] / mask.shape[1],) * 2
+    sigmas = (1.5 * lifted.given_shape[1] / mask.shape[1],) * 2
 
     def unary(window: Window, features: FloatArray) -> FloatArray:
-        side = enlarge(sides, picture.shape, window)
+        side = enlarge(sides, lifted.shape, window)
         log_odds, unsure = _MASK_WEIGHT * side, np.abs(side) < 0.999
         if unsure.any():
             log_odds[unsure] += _COLOUR_WEIGHT * _likeness(features, side, unsure, sigmas)
         return log_odds
 
     hints = Hints(foreground=foreground[None], background=background[None])
-    energy = OutlineEnergy(picture, hints, unary, _SMOOTHNESS, 8)
+    energy = OutlineEnergy(lifted, hints, unary, _SMOOTHNESS, 8)
     outline = cut_outline(energy, Cutter(DEFAULT_SOLVER, None), exact=False, progress=None)
-    return outline.mask.reshape(subject.shape)
+    return outline.mask.reshape(lifted.given_shape)
 
 
 def _likeness(
