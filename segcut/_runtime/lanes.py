@@ -1,8 +1,8 @@
-"""Sixteen integers as one value, for loops that the compiler will not vectorise by itself.
+"""Sixteen numbers as one value, for loops that the compiler will not vectorise by itself.
 
 It refuses where one array is written at two places, since they might overlap. These functions
-emit LLVM's portable vector operations, which become whatever the processor has. Lanes support
-`+`, `-` and `>>`. Each function's Python body is its definition, and runs with the JIT off.
+emit LLVM's portable vector operations, which become whatever the processor has. Integer lanes
+support `+`, `-` and `>>`. Each function's Python body is its definition, and runs with the JIT off.
 """
 
 import operator
@@ -12,19 +12,20 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 from numba import types
+from numba.core import cgutils
 from numba.extending import lower_builtin, models, register_model, type_callable
 
-from segcut._runtime.arrays import IntArray
+from segcut._runtime.arrays import Array
 
 LANES = 16
-Lanes = IntArray
+Lanes = Array
 
 
-def load(array: IntArray, start: int) -> Lanes:
+def load(array: Array, start: int) -> Lanes:
     return array[start : start + LANES].copy()
 
 
-def store(array: IntArray, start: int, values: Lanes) -> None:
+def store(array: Array, start: int, values: Lanes) -> None:
     array[start : start + LANES] = values
 
 
@@ -44,6 +45,17 @@ def even_lanes(values: Lanes) -> Lanes:
     return np.where(np.arange(LANES) % 2 == 0, values, np.zeros_like(values))
 
 
+def filled(array: Array, index: int) -> Lanes:
+    """One entry of an array, in every lane."""
+    return np.full(LANES, array[index])
+
+
+def add_product(total: Lanes, factors: Lanes, values: Lanes) -> Lanes:
+    """For float32: `total + factors * values`, in one instruction where there is one."""
+    added: Lanes = total + factors * values
+    return added
+
+
 class _LanesType(types.Type):  # type: ignore[misc]
     def __init__(self, dtype: Any) -> None:
         self.dtype = dtype
@@ -57,7 +69,8 @@ class _LanesModel(models.PrimitiveModel):  # type: ignore[misc]
 
 
 def _vector_of(dtype: Any) -> Any:
-    return ir.VectorType(ir.IntType(dtype.bitwidth), LANES)
+    element = ir.FloatType() if dtype == types.float32 else ir.IntType(dtype.bitwidth)
+    return ir.VectorType(element, LANES)
 
 
 def _compile(function: Any, *argument_types: type, emit: Callable[..., Any]) -> None:
@@ -94,9 +107,24 @@ def _emit_clamp(builder: Any, values: Any, below_zero: Any, above_zero: Any) -> 
 
 
 def _emit_shift(builder: Any, values: Any, bits: Any) -> Any:
-    count = builder.trunc(bits, values.type.element)
-    first_lane = builder.insert_element(values.type(None), count, ir.IntType(32)(0))
-    return builder.ashr(values, _emit_shuffle(builder, first_lane, first_lane, [0] * LANES))
+    return builder.ashr(values, _emit_copies(builder, builder.trunc(bits, values.type.element)))
+
+
+def _emit_copies(builder: Any, number: Any) -> Any:
+    empty = ir.VectorType(number.type, LANES)(None)
+    first_lane = builder.insert_element(empty, number, ir.IntType(32)(0))
+    return _emit_shuffle(builder, first_lane, first_lane, [0] * LANES)
+
+
+def _emit_filled(builder: Any, pointer: Any) -> Any:
+    entry = builder.bitcast(pointer, pointer.type.pointee.element.as_pointer())
+    return _emit_copies(builder, builder.load(entry))
+
+
+def _emit_add_product(builder: Any, total: Any, factors: Any, values: Any) -> Any:
+    signature = ir.FunctionType(total.type, [total.type] * 3)
+    fused = cgutils.get_or_insert_function(builder.module, signature, f"llvm.fmuladd.v{LANES}f32")
+    return builder.call(fused, [factors, values, total])
 
 
 _SWAPPED = [lane ^ 1 for lane in range(LANES)]
@@ -104,6 +132,8 @@ _EVEN = [LANES if lane % 2 else lane for lane in range(LANES)]
 
 _compile(load, types.Array, types.Integer, emit=lambda b, p: b.load(p, align=1))
 _compile(store, types.Array, types.Integer, _LanesType, emit=lambda b, p, v: b.store(v, p, align=1))
+_compile(filled, types.Array, types.Integer, emit=_emit_filled)
+_compile(add_product, _LanesType, _LanesType, _LanesType, emit=_emit_add_product)
 _compile(clamp, _LanesType, _LanesType, _LanesType, emit=_emit_clamp)
 _compile(swap_pairs, _LanesType, emit=lambda b, v: _emit_shuffle(b, v, v, _SWAPPED))
 _compile(even_lanes, _LanesType, emit=lambda b, v: _emit_shuffle(b, v, v.type(None), _EVEN))

@@ -10,6 +10,7 @@ import math
 import os
 import sys
 import threading
+from collections import deque
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from numbers import Integral
@@ -17,6 +18,7 @@ from pathlib import Path
 from typing import TypeVar
 
 from segcut._errors import SegcutError
+from segcut._runtime.progress import Progress, report
 
 Item = TypeVar("Item")
 Outcome = TypeVar("Outcome")
@@ -83,6 +85,32 @@ def run_each(task: Callable[[Item], Outcome], items: Sequence[Item]) -> list[Out
     pool.leave_core_to_caller()
     others = [pool.executor.submit(task, item) for item in items[1:]]
     return [task(items[0]), *(future.result() for future in others)]
+
+
+def map_on_threads(
+    task: Callable[[Item], Outcome],
+    items: Sequence[Item],
+    threads: int,
+    progress: Progress | None = None,
+) -> list[Outcome]:
+    """`task` of each item, on so many threads, each of which takes the next when it is free."""
+    waiting, outcomes = deque(range(len(items))), {}
+
+    def work(worker: int) -> None:
+        try:
+            while True:
+                try:
+                    index = waiting.popleft()
+                except IndexError:
+                    return
+                outcomes[index] = task(items[index])
+                if worker == 0:  # the caller's own thread
+                    report(progress, 1 - len(waiting) / len(items))
+        finally:
+            waiting.clear()  # after an error or Ctrl-C, the other threads stop too
+
+    run_each(work, range(min(threads, len(items))))
+    return [outcomes[index] for index in range(len(items))]
 
 
 def split_range(length: int, parts: int, multiple: int = 1) -> list[tuple[int, int]]:
