@@ -1,0 +1,150 @@
+"""The trained head: from a sight and a prompt to the log-odds that each pixel is the object.
+
+A small transformer over the patches decides what the object is. Convolutions over the photo's
+own pixels then place its outline. `segcut.training.head` is the same network in PyTorch.
+"""
+
+from dataclasses import dataclass
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from segcut._runtime.arrays import Array, FloatArray, floats
+from segcut._runtime.threads import run_each
+from segcut.network.activations import gelu, layer_norm
+from segcut.network.attention import Memory, as_strips, joined
+from segcut.network.prompts import (
+    CELL_PLANES,
+    CELLS,
+    PATCH_PLANES,
+    Prompt,
+    folded,
+    looks_of,
+    unfolded,
+)
+from segcut.network.sight import BLOCKS, PIXELS, Grid, Sight
+from segcut.network.tensors import Tensors
+
+WIDTH, DEPTH, HEADS = 128, 4, 2  # of the transformer
+
+
+def head_shapes(backbone_width: int) -> dict[str, tuple[int, ...]]:
+    """Of every tensor of a head."""
+    features = len(BLOCKS) * backbone_width
+    layers: dict[str, tuple[int, ...]] = {
+        "project": (WIDTH, features),
+        "prompt": (WIDTH, PATCH_PLANES),
+        "to_cells": (16 * CELLS**2, WIDTH),
+        "see_fine": (16, 12, 3, 3),
+        "see_cells": (28, 64, 1, 1),
+        "mix_cells": (32, 16 + 28 + CELL_PLANES, 3, 3),
+        "deepen.0": (32, 32, 3, 3),
+        "deepen.1": (32, 32, 3, 3),
+        "to_fine": (32, 32, 1, 1),
+        "mix_fine": (16, 8 + 16, 3, 3),
+        "to_pixels": (4, 16, 3, 3),
+    }
+    for index in range(DEPTH):
+        block = {
+            "neighbours": (WIDTH, 1, 3, 3),
+            "ask": (3 * WIDTH, WIDTH),
+            "answer": (WIDTH, WIDTH),
+            "widen": (2 * WIDTH, WIDTH),
+            "narrow": (WIDTH, 2 * WIDTH),
+        }
+        layers |= {f"blocks.{index}.{name}": shape for name, shape in block.items()}
+    shapes = {f"{name}.weight": shape for name, shape in layers.items()}
+    shapes |= {f"{name}.bias": shape[:1] for name, shape in layers.items()}
+    return shapes | {"feature_mean": (features,), "feature_gain": (features,)}
+
+
+class Embedding(NamedTuple):
+    """All that does not depend on the prompt."""
+
+    grid: Grid
+    tokens: FloatArray  # (WIDTH, patch)
+    looks: FloatArray
+    cells: FloatArray  # features of the pixels, at a quarter of their resolution
+    fine: FloatArray  # and at half of it
+
+
+def scaled_pixels(pixels: Array) -> FloatArray:
+    return (floats(np.moveaxis(pixels, -1, -3)) - np.float32(115)) / np.float32(60)
+
+
+@dataclass(frozen=True, eq=False)
+class Head:
+    tensors: Tensors
+
+    def embed(self, sight: Sight, threads: int = 1) -> Embedding:
+        own, (channels, rows, columns) = self.tensors, sight.features.shape
+        features = sight.features.reshape(channels, -1) - own["feature_mean"][:, None]
+        features *= own["feature_gain"][:, None]
+        tokens = joined(
+            run_each(partial(own.linear, "project"), as_strips(features, threads)), rows * columns
+        )
+        pixels = folded(scaled_pixels(sight.pixels), 2)
+        fine = _relu(own.convolve("see_fine", pixels, threads=threads))
+        cells = _relu(own.convolve("see_cells", folded(fine, 2), threads=threads))
+        return Embedding((rows, columns), tokens, looks_of(sight.features), cells, fine)
+
+    def log_odds(self, seen: Embedding, prompt: Prompt, threads: int = 1) -> FloatArray:
+        """(y, x), with PIXELS by PIXELS entries for each patch."""
+        convolve = partial(self.tensors.convolve, threads=threads)
+        decided = self._decided(seen, prompt, threads)
+        cells = _relu(convolve("mix_cells", decided, seen.cells, prompt.cell_planes()))
+        for index in range(2):
+            cells += _relu(convolve(f"deepen.{index}", cells))
+        fine = _relu(convolve("mix_fine", unfolded(convolve("to_fine", cells), 2), seen.fine))
+        detail = unfolded(convolve("to_pixels", fine), 2)[0]
+        return floats(detail + _enlarged(_enlarged(decided[0].T).T))
+
+    def _decided(self, seen: Embedding, prompt: Prompt, threads: int) -> FloatArray:
+        """Features for each cell, of which the first is a rough log-odds."""
+        own, count = self.tensors, seen.tokens.shape[1]
+        (planes,) = as_strips(prompt.patch_planes(seen.looks), 1)
+        tokens = seen.tokens + own.linear("prompt", planes)[:, :count]
+        for index in range(DEPTH):
+            block = own.within(f"blocks.{index}")
+            strips = as_strips(tokens + _from_neighbours(block, tokens, seen.grid), threads)
+            queries, keys, values = zip(*run_each(partial(_asked, block), strips), strict=True)
+            update = partial(_update, block, Memory.of(keys, values, count, HEADS))
+            run_each(update, list(zip(strips, queries, strict=True)))
+            tokens = joined(strips, count)
+        cells = own.linear("to_cells", layer_norm(as_strips(tokens, 1)[0]))[:, :count]
+        return unfolded(cells.reshape(-1, *seen.grid), CELLS)
+
+
+def _from_neighbours(block: Tensors, tokens: FloatArray, grid: Grid) -> FloatArray:
+    """A 3 x 3 convolution of each channel by itself."""
+    framed = np.pad(tokens.reshape(-1, *grid), ((0, 0), (1, 1), (1, 1)))
+    total = np.zeros((len(tokens), *grid), np.float32) + block["neighbours.bias"][:, None, None]
+    for down, right in np.ndindex(3, 3):
+        weights = block["neighbours.weight"][:, :, down, right, None]
+        total += weights * framed[:, down : down + grid[0], right : right + grid[1]]
+    return total.reshape(tokens.shape)
+
+
+def _asked(block: Tensors, strip: FloatArray) -> list[FloatArray]:
+    return np.split(block.linear("ask", layer_norm(strip)), 3)
+
+
+def _update(block: Tensors, memory: Memory, own: tuple[FloatArray, FloatArray]) -> None:
+    strip, queries = own
+    strip += block.linear("answer", memory.attend(queries))
+    strip += block.linear("narrow", gelu(block.linear("widen", layer_norm(strip))))
+
+
+def _relu(values: FloatArray) -> FloatArray:
+    return np.maximum(values, 0, out=values)
+
+
+def _enlarged(rows: Array) -> Array:
+    """Linear interpolation from cells to pixels, along the first axis."""
+    factor = PIXELS // CELLS
+    places = np.clip((np.arange(len(rows) * factor) + 0.5) / factor - 0.5, 0, len(rows) - 1)
+    before = np.minimum(places.astype(int), len(rows) - 2)
+    share = floats(places - before)[:, None]
+    between: Array = rows[before] * (1 - share) + rows[before + 1] * share
+    return between
