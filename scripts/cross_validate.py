@@ -20,7 +20,7 @@ from fit_model import STAGES, Lessons, Tables, examples_of, mask_of, training_se
 from labelled_photos import Hints, Photo, box_around, next_click, read_photos
 
 from segcut.energy.model import parse_model
-from segcut.io.models import read_model
+from segcut.io.models import in_format_1, read_model
 from segcut.pipeline.stages.job import Job
 
 FOLDS = 5
@@ -68,7 +68,10 @@ def main() -> None:
     parser.add_argument("--hints", nargs="+", default=["auto", "box", "strokes", "clicks"])
     parser.add_argument("--ablate", nargs="*", metavar="CUE")
     args = parser.parse_args()
-    photos, tables = read_photos(args.images, args.masks, args.strokes), read_model(args.model)
+    photos, tables = (
+        read_photos(args.images, args.masks, args.strokes),
+        read_model(in_format_1(args.model)),
+    )
     training = training_set(photos, tables)
     originals = [(photo, job) for photo, job in training if any(photo is p for p in photos)]
     names = [photo.name for photo in photos]

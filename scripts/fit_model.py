@@ -4,9 +4,9 @@
 
 Files are matched by name. In a mask 0 is background, 128 is unsure and the rest is object.
 Hints are simulated from the masks; real strokes (1 object, 2 background) are used as well.
-For `photo` and `deep`, each set of cue weights is a ridge logistic regression over pixels, and
-the bias is then raised if that gives a better IoU. For
-`document` and `microscopy`, the few settings are searched one at a time for the best IoU.
+For a model of cues, each set of weights is a ridge logistic regression over pixels, and the bias
+is then raised if that gives a better IoU. For a threshold model, the few settings are searched one
+at a time for the best IoU. "deep" here is the model of cues deep-1: `segcut train` fits a head.
 """
 
 import argparse
@@ -37,7 +37,7 @@ from segcut.energy.coarse.evidence import Evidence, Guess
 from segcut.energy.cues import Cues
 from segcut.energy.given.lifted_image import LiftedImage
 from segcut.energy.model import HINT_KINDS, Recipe, parse_model
-from segcut.io.models import read_model
+from segcut.io.models import in_format_1, read_model
 from segcut.pipeline.inputs.hints import as_hints
 from segcut.pipeline.inputs.image import lift
 from segcut.pipeline.stages.cutter import Cutter
@@ -260,8 +260,13 @@ def main() -> None:
     parser.add_argument("--strokes", type=Path, action="append", default=[])
     parser.add_argument("--hints", nargs="+", choices=HINT_KINDS, default=HINT_KINDS)
     args = parser.parse_args()
-    photos, tables = read_photos(args.images, args.masks, args.strokes), read_model(args.based_on)
+    photos, tables = (
+        read_photos(args.images, args.masks, args.strokes),
+        read_model(in_format_1(args.based_on)),
+    )
     parse_model(args.based_on, tables)
+    if tables["method"] == "head":
+        raise SegcutError(f"{args.based_on} has a trained head. Fit it with `segcut train`.")
     if tables["method"] == "threshold":
         tables = fit_threshold(photos, tables)
     else:

@@ -2,17 +2,32 @@
 
 import contextlib
 import io
+import os
 import sys
+from importlib import import_module
+from importlib.util import find_spec
 from pathlib import Path
 from typing import NamedTuple
 from unittest import mock
 
 import numpy as np
+import pytest
 
 from segcut.cli import main
 
 REPOSITORY = Path(__file__).parents[1]
 DATA = REPOSITORY / "data"
+
+
+def skip_unless_required(reason):
+    """.ci/run requires what others may lack: the real weights, PyTorch and transformers."""
+    (pytest.fail if os.environ.get("SEGCUT_TEST_DEEP") else pytest.skip)(reason)
+
+
+def required_in_ci(module):
+    if find_spec(module) is None:
+        skip_unless_required(f"{module} is not installed")
+    return import_module(module)
 
 
 def disc(shape=(90, 120), centre=(45, 60), radius=25):

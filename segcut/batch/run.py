@@ -1,6 +1,7 @@
 """`segment_batch`: plan, hand out the tasks, record each result, report."""
 
 import contextlib
+import functools
 import json
 import logging
 import os
@@ -22,7 +23,7 @@ from segcut.batch.state.ledger import Entry, Ledger
 from segcut.batch.state.plan import Layout, Planner
 from segcut.batch.state.record import Record, sole_use
 from segcut.batch.workers.pool import run_here, share_cores
-from segcut.io.models import models, read_model
+from segcut.io.models import is_built_in, read_model
 
 PathLike = str | os.PathLike[str]
 Tasks = Iterator[tuple[Entry, Task]]
@@ -120,7 +121,7 @@ def segment_batch(
         seeds=seeds, prior=prior, labels=labels, colours=options.get("colours")
     )
     options |= hint_files
-    runner = _runner(options | hint_folders, workers, threads, scheduler)
+    runner = _runner(workers, threads, scheduler)
     source, output = places.place_of(source), places.place_of(output)
     root = None if images is None else places.place_of(images)
     if root is not None and not places.is_folder(root):
@@ -149,7 +150,9 @@ def segment_batch(
         for entry in ledger.entries("failed"):
             _name_failure(entry)
         if waiting:
-            _work_through(ledger, planner, record, runner, progress or (lambda *_: None))
+            shared = options | hint_folders | planner.settle_default_model()
+            run = functools.partial(runner, shared)
+            _work_through(ledger, planner, record, run, progress or (lambda *_: None))
         record.compact(ledger.records())
 
         with places.writing(files["report"]) as path:
@@ -206,18 +209,20 @@ def _work_through(
 
 
 def _runner(
-    options: dict[str, Any], workers: int | None, threads: int | None, scheduler: str | None
-) -> Callable[[Tasks, int], Outcomes]:
+    workers: int | None, threads: int | None, scheduler: str | None
+) -> Callable[[dict[str, Any], Tasks, int], Outcomes]:
     for name, count in ("workers", workers), ("threads", threads):
         if count is not None and not (isinstance(count, Integral) and count >= 1):
             raise SegcutError(f"{name} must be a whole number of at least 1, not {count!r}.")
     if scheduler is None:
-        return lambda tasks, count: run_here(tasks, options, *share_cores(workers, threads, count))
+        return lambda options, tasks, count: run_here(
+            tasks, options, *share_cores(workers, threads, count)
+        )
     if workers is not None:
         raise SegcutError("A scheduler brings its own workers. Give workers or a scheduler.")
     from segcut.batch.workers.cluster import run_on_cluster
 
-    return lambda tasks, _: run_on_cluster(tasks, options, scheduler, threads or 1)
+    return lambda options, tasks, _: run_on_cluster(tasks, options, scheduler, threads or 1)
 
 
 def _checked(options: dict[str, Any]) -> dict[str, Any]:
@@ -239,7 +244,7 @@ def _checked(options: dict[str, Any]) -> dict[str, Any]:
     given = {key: value for key, value in given.items() if value not in (_OPTIONS[key], None, [])}
     if "model" in given:
         read_model(given["model"])
-        if given["model"] not in models():
+        if not is_built_in(given["model"]):
             given["model"] = places.place_of(given["model"])
     return given
 

@@ -6,7 +6,7 @@ from typing import Annotated, NoReturn
 import typer
 
 import segcut
-from segcut.cli import batch, edit, evaluate, info, run, solve
+from segcut.cli import batch, edit, evaluate, info, run, solve, train
 from segcut.cli.console import say, talking
 
 app = typer.Typer(
@@ -19,6 +19,7 @@ app.command("run")(run.run)
 app.command("batch")(batch.batch)
 app.command("edit")(edit.edit)
 app.command("eval")(evaluate.evaluate)
+app.command("train")(train.train)
 app.command("solve")(solve.solve)
 app.command("models")(info.models)
 app.command("solvers")(info.solvers)

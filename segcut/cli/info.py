@@ -19,7 +19,7 @@ def solvers() -> None:
 
 
 def warmup() -> None:
-    """Compile now, so that no later run has to: for a container's image, say."""
+    """Download and compile now, so that no later run has to: for a container's image, say."""
     start = time.perf_counter()
     interruptible(lambda: segcut.warmup())
     print(f"Ready after {time.perf_counter() - start:.1f} s.")

@@ -1,6 +1,7 @@
 """One open image: its history, its current result, and what the page is shown of both."""
 
 import io
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from segcut.editor.entries import Entry
 from segcut.editor.journal import History, read_journal, write_journal
 from segcut.editor.replay import Plan, Replayer
 from segcut.editor.steps import Settings
+from segcut.io.default_model import Automatic, photo_model
 from segcut.io.images import read_image
 from segcut.pipeline.inputs.image import lift
 from segcut.pipeline.results.rendering import viewable
@@ -25,9 +27,12 @@ class Document:
         self.entry, self._defaults = entry, defaults
         self.stored = read_image(entry.image)
         self.lifted = lift(self.stored)
-        self.history = read_journal(entry.journal, self.lifted.given_shape)
+        self.history = read_journal(entry.journal, self.lifted.given_shape, defaults)
+        if self.history.photos is None and len(self.lifted.given_shape) == 2 and not defaults.model:
+            self.history = replace(self.history, photos=photo_model())
+        automatic = None if self.history.photos is None else Automatic(self.history.photos)
         self._replayer = Replayer(
-            working_copy(self.lifted, WORKING_PIXELS), self.lifted.given_shape
+            working_copy(self.lifted, WORKING_PIXELS), self.lifted.given_shape, automatic
         )
         self.plan = Plan.of((defaults, *self.history.done))
         self.outcome = self._replayer.follow(self.plan)

@@ -11,6 +11,7 @@ import segcut
 from segcut._runtime.arrays import Array, IntArray
 from segcut.editor.steps import BACKGROUND, ERASER, OBJECT, Box, Clear, Settings, Step, Stroke
 from segcut.energy.given.lifted_image import LiftedImage
+from segcut.io.default_model import Automatic
 
 Mark = tuple[int, IntArray]  # a label, and the flat places that carry it
 
@@ -64,8 +65,10 @@ class Outcome:
 class Replayer:
     """Keeps a session in step with a plan, by undoing and adding only where they differ."""
 
-    def __init__(self, lifted: LiftedImage, full_shape: tuple[int, ...]) -> None:
-        self._lifted, self._full_shape = lifted, full_shape
+    def __init__(
+        self, lifted: LiftedImage, full_shape: tuple[int, ...], automatic: Automatic | None
+    ) -> None:
+        self._lifted, self._full_shape, self._automatic = lifted, full_shape, automatic
         self._pixels = functools.lru_cache(maxsize=2048)(
             functools.partial(Stroke.pixels, full_shape=full_shape, shape=lifted.given_shape)
         )
@@ -94,7 +97,7 @@ class Replayer:
             self._session = segcut.Session(
                 self._lifted,
                 box=box,
-                model=settings.model,
+                model=settings.model or self._automatic,
                 smoothness=settings.smoothness,
             )
             self._opened_with, self._added = (settings, box), []

@@ -14,6 +14,7 @@ from segcut.editor.document import Document
 from segcut.editor.entries import Entry
 from segcut.editor.replay import with_background
 from segcut.editor.steps import BACKGROUND, OBJECT
+from segcut.io.default_model import preferred_photo_model
 from segcut.io.output import check_outputs, write_whole
 from segcut.io.writers.encoding import Content, encode, mask_suffix
 from segcut.pipeline.results import rendering
@@ -51,7 +52,7 @@ def save(document: Document) -> tuple[list[Path], str]:
         hints = {
             "seeds": seeds_path if seeds.any() else None,
             "box": _whole_box(plan.corners(shape, shape)),
-            "model": plan.settings.model,
+            "model": plan.settings.model or _unless_default(document),
         }
     hints["smoothness"] = None if plan.settings.smoothness == 1 else plan.settings.smoothness
     hints = {name: value for name, value in hints.items() if value is not None}
@@ -67,6 +68,12 @@ def save(document: Document) -> tuple[list[Path], str]:
     check_outputs(files, [entry.image])
     write_whole(files)
     return list(files), _command(entry, hints)
+
+
+def _unless_default(document: Document) -> str | None:
+    """The model that took the photo, if a command would not take it by itself."""
+    used = document.outcome.model
+    return used if used == document.history.photos != preferred_photo_model() else None
 
 
 def _whole_box(box: list[float] | None) -> list[int] | None:

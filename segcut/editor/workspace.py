@@ -44,7 +44,8 @@ class Workspace:
             case _:
                 step = parse_step(action, document.lifted.given_shape)
                 # A model may be a path, and the page must not make the server read files.
-                if isinstance(step, Settings) and step.model not in (None, *self._models):
+                known = None, document.plan.settings.model, *self._models
+                if isinstance(step, Settings) and step.model not in known:
                     raise SegcutError(f"The model must be one of {', '.join(self._models)}.")
                 document.move_to(document.history.added(step))
         return document.state()

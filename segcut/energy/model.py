@@ -4,14 +4,16 @@ import difflib
 import math
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 from segcut._errors import SegcutError
 from segcut.energy.cues import FIRST_CUES, NETWORK_CUES, REFIT_CUES
+from segcut.energy.fine.learnt import HeadSettings
 from segcut.energy.fine.refining import OUTLINE_CUES
 from segcut.energy.fine.threshold import ThresholdSettings
 
-FORMAT = 1
+FORMAT = 2
 HINT_KINDS = ("auto", "box", "marked_box", "strokes", "clicks", "prior")
 RECIPES = (*HINT_KINDS, "volume_strokes")
 _LARGEST = 1e6
@@ -44,7 +46,7 @@ class CueSettings:
 @dataclass(frozen=True)
 class Model:
     name: str
-    settings: CueSettings | ThresholdSettings
+    settings: CueSettings | HeadSettings | ThresholdSettings
 
 
 def parse_model(name: str, document: Mapping[str, Any]) -> Model:
@@ -56,7 +58,13 @@ def parse_model(name: str, document: Mapping[str, Any]) -> Model:
             f"{name} has format {version:g}, but this segcut reads up to {FORMAT}. Upgrade segcut."
         )
     common = ("format", "description", "method")
-    if top.choice("method", ("cues", "threshold")) == "threshold":
+    method = top.choice("method", ("cues", "threshold", "head"))
+    if method == "head":
+        top.allow((*common, "network", "head", "patches", "smallest_part", "outline"))
+        return Model(name, _head_settings(top))
+    if version == 1 and top.entries.keys() & {"head", "patches"}:
+        raise SegcutError(f"{name} has keys of the model deep. Add the line: format = 2")
+    if method == "threshold":
         top.allow((*common, "smoothness", "objects", "level", "light_scale", "denoise"))
         return Model(name, _threshold_settings(top))
     top.allow((*common, *RECIPES, "outline", "network"))
@@ -77,6 +85,18 @@ def _network(top: "_Table", recipes: Mapping[str, Recipe]) -> str | None:
             '"facebook/dinov2-small", or a folder.'
         )
     return network if used else None
+
+
+def _head_settings(top: "_Table") -> HeadSettings:
+    outline = top.table("outline", ("smoothness", "cues"))
+    return HeadSettings(
+        network=top.text("network"),
+        head=Path(top.text("head")),
+        patches=int(top.number("patches", low=64, high=4096, whole=True)),
+        smallest_part=top.number("smallest_part", low=0, high=1),
+        outline_smoothness=outline.number("smoothness", low=0),
+        outline=outline.weights("cues", OUTLINE_CUES),
+    )
 
 
 def _threshold_settings(top: "_Table") -> ThresholdSettings:
@@ -133,6 +153,11 @@ class _Table:
         if not (is_number and low <= value <= high):
             raise self._bad(key, f"a {'whole ' * whole}number from {low:g} to {high:g}")
         return float(value)
+
+    def text(self, key: str) -> str:
+        if not (isinstance(value := self._get(key), str) and value):
+            raise self._bad(key, "a name in quotes")
+        return value
 
     def choice(self, key: str, choices: tuple[str, ...]) -> str:
         if self._get(key) not in choices:

@@ -46,7 +46,7 @@ def compare_files(
     for name, file in truths.items():
         scores = Scores(0.0, 0.0, 0.0)
         if name in masks:
-            found, true = _predicted_mask(masks[name]), _values(file)
+            found, true = _predicted_mask(masks[name]), mask_values(file)
             try:
                 scores = score(found, true, ignore=ignore, tolerance=tolerance)
             except SegcutError as error:
@@ -98,7 +98,7 @@ def contact_sheet(comparisons: list[Comparison], images: Path | None, ignore: fl
 
 
 def _error_picture(each: Comparison, photo: Path | None, ignore: float | None) -> bytes:
-    values = _values(each.truth)
+    values = mask_values(each.truth)
     found = _predicted_mask(each.predicted) if each.predicted else np.zeros(values.shape, bool)
     true = np.where(values == ignore, found, values != 0)
     found, true = (mask.reshape(-1, *mask.shape[-2:]) for mask in (found, true))
@@ -117,7 +117,7 @@ def _error_picture(each: Comparison, photo: Path | None, ignore: float | None) -
     return buffer.getvalue()
 
 
-def _values(file: Path) -> Array:
+def mask_values(file: Path) -> Array:
     data = read_image(file)
     values: Array = data.pixels.max(axis=-1)
     return values if data.transparent is None else values * ~data.transparent
@@ -125,5 +125,5 @@ def _values(file: Path) -> Array:
 
 def _predicted_mask(file: Path) -> Array:
     """Above half of the highest value, which also undoes the ripples of a JPEG."""
-    values = _values(file)
+    values = mask_values(file)
     return values > (0.5 if values.dtype.kind == "f" and values.max() <= 1 else values.max() / 2)

@@ -28,6 +28,10 @@ def read_model(model: str | os.PathLike[str], _chain: tuple[Path, ...] = ()) -> 
         tables = tomllib.loads(read_text(file))
     except tomllib.TOMLDecodeError as error:
         raise SegcutError(f"{model} is not valid TOML: {error}.") from None
+    except RecursionError:
+        raise SegcutError(f"{model} is not a model: its tables are nested too deeply.") from None
+    if isinstance(head := tables.get("head"), str):
+        tables["head"] = str(file.parent / head)
     network = tables.get("network")
     if isinstance(network, str) and (file.parent / network).is_dir():
         tables["network"] = str(file.parent / network)
@@ -36,20 +40,35 @@ def read_model(model: str | os.PathLike[str], _chain: tuple[Path, ...] = ()) -> 
         return tables
     if not isinstance(base, str):
         raise SegcutError(f"In {model}, based_on must be a model's name or path, not {base!r}.")
+    if tables.get("format", 1) == 1:
+        base = in_format_1(base)
     return _merged(read_model(base, (*_chain, file)), tables)
+
+
+def in_format_1(name: str) -> str:
+    """Today's name for the model that a file of format 1 means by `name`."""
+    return "deep-1" if name == "deep" else name
+
+
+def is_built_in(model: object) -> bool:
+    return model in _built_in_files()
+
+
+def _built_in_files() -> dict[str, Path]:
+    """Retired models are not listed, but stay for the files that rest on them."""
+    return {file.stem: file for file in FOLDER.rglob("*.toml")}
 
 
 def _locate(model: str | os.PathLike[str], folder: Path) -> Path:
     if not isinstance(model, str | os.PathLike):
         raise SegcutError(f"model must be a name or the path of a TOML file, not {model!r}.")
-    built_in = {file.stem: file for file in FOLDER.glob("*.toml")}
-    if model in built_in:
-        return built_in[str(model)]
+    if is_built_in(model):
+        return _built_in_files()[str(model)]
     if (folder / model).is_file():
         return (folder / model).resolve()
     raise SegcutError(
         f"There is no model called {os.fspath(model)!r}. Choose from "
-        f"{', '.join(sorted(built_in))}, or give the path of a TOML file."
+        f"{', '.join(models())}, or give the path of a TOML file."
     )
 
 

@@ -11,25 +11,28 @@ from numpy.typing import ArrayLike
 
 from segcut._errors import SegcutError
 from segcut._runtime.arrays import Array, BoolArray
+from segcut.energy.fine.learnt import HeadSettings
+from segcut.energy.fine.threshold import ThresholdSettings
 from segcut.energy.given.hints import Hints
 from segcut.energy.measures.regions import Regions
-from segcut.energy.model import CueSettings
 from segcut.flow.solvers.registry import DEFAULT_SOLVER
+from segcut.io.default_model import Automatic
 from segcut.pipeline.inputs.hints import Box, Marks, as_hints
 from segcut.pipeline.inputs.image import AnyImage, ChannelAxis, ImageLike, lift
 from segcut.pipeline.results.colours import Colours, ColourSamples
 from segcut.pipeline.results.segmentation import Segmentation
 from segcut.pipeline.stages.choosing import ModelName, choose_model
-from segcut.pipeline.stages.correcting import Corrector
+from segcut.pipeline.stages.correcting import Correcting, Corrector
 from segcut.pipeline.stages.cutter import Cutter
 from segcut.pipeline.stages.job import Job
+from segcut.pipeline.stages.reconsidering import HeadCorrector
 
 
 @dataclass(frozen=True)
 class _State:
     """One point in a session's history. Its masks take a bit per pixel."""
 
-    corrector: Corrector
+    corrector: Correcting
     mask: Array
     foreground: Array | None
     background: Array | None
@@ -84,7 +87,8 @@ class Session:
         cutter = Cutter(solver, threads)
         self._lifted = lifted = lift(image, channel_axis, spacing)
         hints = as_hints(lifted, box, foreground, background, prior, unary, pairwise)
-        self._model_is_named = model is not None or colours is not None
+        self._asked = model
+        self._model_is_named = colours is not None or not isinstance(model, Automatic | None)
         job = Job.checked(
             lifted,
             hints,
@@ -142,7 +146,7 @@ class Session:
     def _afresh(self, hints: Hints) -> _State:
         job = self._history[-1].corrector.job
         if not self._model_is_named:
-            job = replace(job, model=choose_model(self._lifted, hints))
+            job = replace(job, model=choose_model(self._lifted, hints, self._asked))
         return _from_scratch(job, hints)
 
     def _corrected(self, hints: Hints, new: Hints) -> _State | None:
@@ -152,7 +156,7 @@ class Session:
         naming = new.foreground if state.foreground is None else None
         if naming is not None and not before.any():
             return None
-        seeks_one = isinstance(corrector.job.model.settings, CueSettings)
+        seeks_one = not isinstance(corrector.job.model.settings, ThresholdSettings)
         is_guess = seeks_one and corrector.hints.kind == "auto" and corrector.job.colours is None
         if is_guess and naming is not None and new.background is not None:
             return None
@@ -160,7 +164,7 @@ class Session:
         mask, energy = before, state.energy
         for marks, is_object in (new.foreground, True), (new.background, False):
             if marks is not None and (wrong := marks & (mask != is_object)).any():
-                mask, energy = corrector.correct(mask, hints, wrong, is_object)
+                mask, energy, corrector = corrector.correct(mask, hints, wrong, is_object)
         if is_guess and naming is not None:
             regions = Regions.of(mask)
             if not (regions.touching(naming) & regions.touching(before)).any():
@@ -192,9 +196,11 @@ class Session:
 
 def _from_scratch(job: Job, hints: Hints) -> _State:
     job.cutter.counters.clear()
-    result = job.run(hints)
+    result, window = job.run_with_window(hints)
     mask, marks = np.packbits(result.mask), _packed_marks(hints)
-    return _State(Corrector(job, hints), mask, *marks, result.energy, result.exact, result.stats)
+    has_head = isinstance(job.model.settings, HeadSettings)
+    corrector = HeadCorrector.of(job, hints, window) if has_head else Corrector(job, hints)
+    return _State(corrector, mask, *marks, result.energy, result.exact, result.stats)
 
 
 def _packed_marks(hints: Hints) -> tuple[Array | None, Array | None]:

@@ -1,13 +1,27 @@
-"""`warmup`: compile ahead of time."""
+"""`warmup`: download and compile ahead of time."""
 
 import numpy as np
 
 from segcut.flow.solvers.pseudoflow.grid import compile_for
+from segcut.io.default_model import photo_model
+from segcut.io.models import read_model
+from segcut.network.activations import exponentials, gelu, layer_norm
+from segcut.network.products import padded, product
 from segcut.pipeline.segment import segment
+from segcut.pipeline.stages.networks import fetch_sound_backbone
 
 
 def warmup() -> None:
-    """Compile and cache all that `segment` needs with the default solver, 2-D and 3-D."""
+    """Fetch the network for photos, and compile all that `segment` needs with the default solver.
+
+    If the network cannot be had, this warns. With SEGCUT_PHOTO_MODEL=photo it fetches nothing.
+    """
+    compile_kernels()
+    if network := read_model(photo_model(ahead=True)).get("network"):
+        fetch_sound_backbone(network)
+
+
+def compile_kernels() -> None:
     y, x = np.indices((48, 64))
     noise = np.random.default_rng(0).normal(0, 0.2, x.shape)
     image = (np.hypot(x - 32, y - 24) < 14) + noise
@@ -15,3 +29,5 @@ def warmup() -> None:
     segment(image, model="microscopy")
     for neighbours in 4, 8, 6, 18, 26:
         compile_for(neighbours)
+    square = np.ones((padded(1), padded(1)), np.float32)
+    exponentials(gelu(layer_norm(product(square, square))))

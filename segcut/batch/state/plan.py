@@ -1,12 +1,14 @@
 """Names each item's outputs, and decides which items an earlier run has finished."""
 
+import contextlib
 import hashlib
 import itertools
 import json
 import posixpath
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import asdict, dataclass
+from pathlib import Path
 from typing import Any
 
 from segcut._errors import SegcutError
@@ -15,7 +17,8 @@ from segcut.batch.inputs.folders import mask_suffixes, split_suffix
 from segcut.batch.inputs.sources import inner_stem
 from segcut.batch.items import FILE_HINTS, STATE_FOLDER, Item, Outcome, Task
 from segcut.batch.state.ledger import Entry, Ledger
-from segcut.io.models import read_model
+from segcut.io.default_model import Automatic, photo_model
+from segcut.io.models import in_format_1, is_built_in, read_model
 
 _CONTENTS = "mask", "overlay", "cutout"
 
@@ -49,6 +52,7 @@ class Planner:
         self._ledger, self._layout, self._options = ledger, layout, options
         self._real_folder = places.real(layout.folder)
         self._models: dict[str, dict[str, Any]] = {}
+        self._default: dict[str, Any] = {}
 
     def recall(self, record: dict[str, Any]) -> None:
         """Take in a line that an earlier run wrote."""
@@ -78,8 +82,22 @@ class Planner:
                 entry = entry._replace(outcome=Outcome(error=str(error)))
             self._ledger.update(entry)
 
+    def settle_default_model(self) -> dict[str, Any]:
+        """Decide once, for all images that name no model. Returns the option that says so."""
+        if any(self._may_need_default(entry.item) for entry in self._ledger.entries("waiting")):
+            name = photo_model()
+            self._default = {
+                "model": Automatic(name if is_built_in(name) else places.place_of(name))
+            }
+        return self._default
+
+    def _may_need_default(self, item: Item) -> bool:
+        return not (self._options | item.hints).keys() & {"model", "colours", "labels", "classes"}
+
     def task(self, entry: Entry) -> Task:
         layout, options = self._layout, self._options | entry.item.hints
+        if self._may_need_default(entry.item):
+            options |= self._default
         thumbnail = places.join(layout.folder, layout.thumbnail(entry.stem))
         return Task(
             entry.item.place, options, layout.files(entry.stem), thumbnail, layout.wants_rle
@@ -105,7 +123,7 @@ class Planner:
         record, digest = self._ledger.record(entry.key), self._digest(entry.item)
         stem = next(stem for stem in _stems(entry.item, record) if self._is_free(stem, entry))
         entry = entry._replace(stem=stem, digest=digest)
-        if (record.get("digest"), record.get("stem")) != (digest, stem):
+        if record.get("stem") != stem or not self._is_same(record.get("digest"), entry):
             return entry
         outcome = Outcome(**record["outcome"])
         is_complete = (
@@ -113,7 +131,13 @@ class Planner:
             and (outcome.rle or len(outcome.shape) == 3 or not self._layout.wants_rle)
             and all(map(places.is_file, self._layout.files(stem, outcome.suffix).values()))
         )
-        return entry._replace(outcome=outcome) if is_complete else entry
+        return entry._replace(outcome=outcome, digest=record["digest"]) if is_complete else entry
+
+    def _is_same(self, recorded: str | None, entry: Entry) -> bool:
+        """What was finished when the model's name meant an earlier model stays finished."""
+        if recorded in (None, entry.digest):
+            return recorded is not None
+        return recorded == self._digest(entry.item, in_format_1)
 
     def _is_free(self, stem: str, entry: Entry) -> bool:
         targets = list(map(places.real, self._layout.possible_files(stem, entry.item.name)))
@@ -125,17 +149,25 @@ class Planner:
         is_input = any(self._ledger.has_file("input", target) for target in targets)
         return not is_input and self._ledger.claim(stem, entry.key)
 
-    def _digest(self, item: Item) -> str:
+    def _digest(self, item: Item, meaning: Callable[[str], str] = str) -> str:
         """Covers all that decides the result; the solver and its threads do not."""
         facts = self._options | item.hints | {"image": places.version(item.place)}
         facts |= {kind: places.version(facts[kind]) for kind in FILE_HINTS if kind in facts}
         facts.pop("solver", None)
-        if model := facts.get("model"):
+        if model := meaning(facts.get("model", "")):
             if model not in self._models:
-                self._models[model] = read_model(model)
+                self._models[model] = _model_facts(model)
             facts["model"] = self._models[model]
         text = json.dumps(facts, sort_keys=True, default=str)
         return hashlib.sha256(text.encode()).hexdigest()[:32]
+
+
+def _model_facts(model: str) -> dict[str, Any]:
+    """A head counts by its content, wherever segcut or the model is installed."""
+    tables = read_model(model)
+    with contextlib.suppress(KeyError, TypeError, OSError):  # loading it will name the fault
+        tables["head"] = hashlib.sha256(Path(tables["head"]).read_bytes()).hexdigest()
+    return tables
 
 
 def _stems(item: Item, record: dict[str, Any]) -> Iterator[str]:

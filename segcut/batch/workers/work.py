@@ -17,6 +17,8 @@ from segcut.batch.inputs.coco import encode_mask
 from segcut.batch.inputs.folders import mask_suffixes, split_suffix
 from segcut.batch.items import FILE_HINTS, Outcome, Task
 from segcut.batch.workers.thumbnails import thumbnail
+from segcut.io.default_model import Automatic
+from segcut.pipeline.warmup import compile_kernels
 
 Admission = Callable[[Path], contextlib.AbstractContextManager[object]]
 
@@ -26,12 +28,14 @@ _heard = threading.local()
 def prepare(options: dict[str, Any]) -> str:
     """Compile the kernels, and try the options. Returns what is wrong with them, if anything."""
     tried = {key: options[key] for key in ("model", "solver", "smoothness") if key in options}
+    if isinstance(model := tried.get("model"), Automatic):
+        tried["model"] = model.photos  # a worker that cannot load it must not take another
     image = np.zeros((16, 16))
     image[5:11, 5:11] = 1
     try:
         with _listening():
             segcut.segment(image, foreground=[(8, 8)], threads=1, **tried)
-            segcut.warmup()
+            compile_kernels()
             if options.keys() & {"labels", "classes"}:
                 segcut.segment_labels(image + np.eye(16) / 2, classes=3, threads=1)
     except segcut.SegcutError as error:

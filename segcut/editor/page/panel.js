@@ -64,6 +64,10 @@ export function showState(state) {
   byId("undo").disabled = state.done === 0;
   byId("redo").disabled = state.undone === 0;
   byId("smoothness").value = String(state.smoothness);
+  const offered = [...byId("model").children].map((option) => option.getAttribute("value"));
+  if (state.model && !offered.includes(state.model)) {
+    offerModels({ [state.model]: "The model that this image was edited with" });
+  }
   byId("model").value = state.model ?? "";
   byId("model").disabled = state.modelUsed === null;
   const chosen = state.model === null && state.modelUsed;

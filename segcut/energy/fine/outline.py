@@ -27,11 +27,12 @@ class OutlineEnergy:
     unary: Unary
     smoothness: float
     connectivity: int
+    part: Window | None = None  # to cut, if not all that the hints leave open
 
     @cached_property
     def window(self) -> Window:
         """Everything outside it is background."""
-        return self.hints.open_window(self.lifted.shape)
+        return self.part or self.hints.open_window(self.lifted.shape)
 
     @cached_property
     def contrast(self) -> Contrast:
@@ -72,6 +73,11 @@ def relative_window(window: Window, around: Window) -> Window:
         slice(part.start - outer.start, part.stop - outer.start)
         for part, outer in zip(window, around, strict=True)
     )
+
+
+def overlap(one: Window, other: Window) -> Window:
+    pairs = zip(one, other, strict=True)
+    return tuple(slice(max(a.start, b.start), min(a.stop, b.stop)) for a, b in pairs)
 
 
 def _patches(window: Window) -> list[Window]:

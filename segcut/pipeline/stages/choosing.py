@@ -10,13 +10,17 @@ from segcut.energy.given.hints import Hints
 from segcut.energy.given.lifted_image import LiftedImage
 from segcut.energy.measures.regions import Regions
 from segcut.energy.model import Model, parse_model
-from segcut.energy.resample import blur
-from segcut.io.models import read_model
+from segcut.energy.resample import blur, fitted_shape, pick
+from segcut.io.default_model import Automatic, photo_model
+from segcut.io.models import is_built_in, read_model
 
-ModelName = str | os.PathLike[str]
+ModelName = str | os.PathLike[str] | Automatic  # the last is for batches and the editor
+
+_LEAST_SIDE = 32  # pixels
+_MOST_FLAT_TONES = 8
 
 
-def load_model(model: ModelName) -> Model:
+def load_model(model: str | os.PathLike[str]) -> Model:
     tables = read_model(model)
     return parse_model(os.fspath(model), tables)
 
@@ -26,13 +30,30 @@ def built_in(name: str) -> Model:
     return load_model(name)
 
 
-def choose_model(lifted: LiftedImage, hints: Hints) -> Model:
-    """A hint at one object calls for `photo`; so does anything but spots on a plain ground."""
-    if hints.kind != "auto":
+def choose_model(lifted: LiftedImage, hints: Hints, asked: ModelName | None) -> Model:
+    """With a hint at one object an image is a photo; without, unless it is spots or ink."""
+    if not (asked is None or isinstance(asked, Automatic)):
+        return load_model(asked)
+    if hints.kind == "auto":
+        kind = "microscopy" if lifted.shape[0] > 1 else _kind_of_image(lifted)
+        if kind != "photo":
+            return built_in(kind)
+    if not _suits_network(lifted):
         return built_in("photo")
-    if lifted.shape[0] > 1:
-        return built_in("microscopy")
-    return built_in(_kind_of_image(lifted))
+    name = photo_model() if asked is None else asked.photos
+    return built_in(name) if is_built_in(name) else load_model(name)
+
+
+def _suits_network(lifted: LiftedImage) -> bool:
+    """Not a volume, an icon, a drawing in a few flat tones, a stack of bands, or a CT slice."""
+    if lifted.shape[0] > 1 or min(lifted.shape[1:]) < _LEAST_SIDE:
+        return False
+    if lifted.pixels.shape[3] not in (1, 3) or (
+        lifted.pixels.dtype.kind == "i" and lifted.levels[0] < 0
+    ):
+        return False
+    sample = pick(lifted.pixels, fitted_shape(lifted.shape, (1, 1, 1), 10_000))
+    return len(np.unique(sample.sum(axis=3, dtype=float))) > _MOST_FLAT_TONES
 
 
 def _kind_of_image(lifted: LiftedImage) -> str:

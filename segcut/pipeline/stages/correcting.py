@@ -4,15 +4,14 @@ The region is found on the coarse image, from the flow of the last correction. O
 around it is then cut at full resolution, and only what is joined to the mark changes sides.
 """
 
-from dataclasses import dataclass, fields, replace
-from functools import cached_property
+from dataclasses import replace
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from segcut._runtime.arrays import BoolArray, FloatArray, Window, bounding_window, floats
 from segcut.energy.coarse.coarse_image import coarse_image
 from segcut.energy.coarse.evidence import Evidence, Guess, Samples
-from segcut.energy.fine.outline import OutlineEnergy
 from segcut.energy.given.hints import Hints
 from segcut.energy.measures.regions import Regions
 from segcut.energy.model import CueSettings
@@ -29,6 +28,32 @@ PATH_WEIGHT, COLOUR_WEIGHT, BIAS = 2.0, 0.8, -0.5  # of the log-odds for changin
 SMOOTHNESS = 6.0
 _ALIKE = 0.03  # the geodesic distance over which a mark speaks for its surroundings
 _SURE = 8.0  # log-odds
+
+
+class Correcting(Protocol):
+    @property
+    def job(self) -> Job: ...
+
+    @property
+    def hints(self) -> Hints:
+        """Those that the session started from, without marks."""
+
+    def correct(
+        self, mask: BoolArray, hints: Hints, wrong: BoolArray, is_object: bool
+    ) -> "Correction": ...
+
+
+class Correction(NamedTuple):
+    mask: BoolArray
+    energy: float  # the cut's value
+    corrector: Correcting  # for the next one
+
+
+def with_joined(mask: BoolArray, wrong: BoolArray, gained: BoolArray, window: Window) -> BoolArray:
+    """`mask`, with the marks and what is joined to them of `gained`, in `window`, changed."""
+    changed, regions = wrong.copy(), Regions.of(gained)
+    changed[window] |= regions.mask_of(regions.touching(wrong[window]))
+    return mask ^ changed
 
 
 class Corrector:
@@ -54,33 +79,27 @@ class Corrector:
 
     def correct(
         self, mask: BoolArray, hints: Hints, wrong: BoolArray, is_object: bool
-    ) -> tuple[BoolArray, float]:
-        """The mask with the marks `wrong` and their region on the other side, and the cut's value.
+    ) -> Correction:
+        """Put the marks `wrong`, and their region, on the other side.
 
         `hints` holds all marks, the new ones too.
         """
-        coarse, corrected = self._coarse, mask ^ wrong
+        coarse = self._coarse
         seeds = coarse.marked(wrong)
         if not seeds.any():  # far outside the box, where only the marked pixels count
-            return corrected, 0.0
-        evidence = Evidence(
-            coarse, replace(hints, prior=None)
-        )  # which is wrong here, as the mask is
+            return Correction(mask ^ wrong, 0.0, self)
+        # The prior is wrong here, as the mask is.
+        evidence = Evidence(coarse, replace(hints, prior=None))
         own = (coarse.reduced(mask) > 0.5) == is_object
         moved = self._wrong_region(evidence, own, seeds, is_object)
         found = (own | moved) == is_object
         guess = Guess(evidence, found, np.where(found, np.float32(_SURE), np.float32(-_SURE)))
 
         window, near = self._around(moved)
-        whole = self.job.refining_energy(guess, self._settings)
-        shared = {field.name: getattr(whole, field.name) for field in fields(whole)}
-        outline = cut_outline(
-            _PartOfOutline(**shared, part=window), self.job.cutter, self.job.exact, None
-        )
+        energy = replace(self.job.refining_energy(guess, self._settings), part=window)
+        outline = cut_outline(energy, self.job.cutter, self.job.exact, None)
         gained = (outline.mask[window] == is_object) & (mask[window] != is_object) & near
-        regions = Regions.of(gained)
-        corrected[window][regions.mask_of(regions.touching(wrong[window]))] = is_object
-        return corrected, outline.energy
+        return Correction(with_joined(mask, wrong, gained, window), outline.energy, self)
 
     def _wrong_region(
         self, evidence: Evidence, own: BoolArray, seeds: BoolArray, is_object: bool
@@ -126,12 +145,3 @@ class Corrector:
             window.append(slice(part.start + start, part.start + stop))
             index.append(cell[start:stop])
         return tuple(window), near[index[0]][:, index[1]][:, :, index[2]]
-
-
-@dataclass(frozen=True, kw_only=True)
-class _PartOfOutline(OutlineEnergy):
-    part: Window
-
-    @cached_property
-    def window(self) -> Window:
-        return self.part

@@ -5,6 +5,7 @@ import os
 import time
 from dataclasses import dataclass, replace
 from numbers import Real
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,7 +14,8 @@ from segcut._runtime.arrays import BoolArray, FloatArray, Window
 from segcut._runtime.progress import Progress, portion, report
 from segcut.energy.coarse.coarse_image import coarse_image
 from segcut.energy.coarse.evidence import Guess
-from segcut.energy.fine.outline import OutlineEnergy, Unary
+from segcut.energy.fine.learnt import HeadSettings, Opinion, learnt_unary
+from segcut.energy.fine.outline import OutlineEnergy, Unary, overlap
 from segcut.energy.fine.prior import trusting
 from segcut.energy.fine.refining import refining_unary
 from segcut.energy.fine.threshold import ThresholdSettings, split_image, threshold_unary
@@ -21,12 +23,14 @@ from segcut.energy.given.hints import Hints
 from segcut.energy.given.lifted_image import LiftedImage
 from segcut.energy.measures.regions import Regions
 from segcut.energy.model import CueSettings, Model
+from segcut.io.default_model import Automatic
 from segcut.pipeline.inputs.image import checked_connectivity
 from segcut.pipeline.results.colours import Colours, ColourSamples, applied
 from segcut.pipeline.results.segmentation import Segmentation
-from segcut.pipeline.stages.choosing import ModelName, choose_model, load_model
+from segcut.pipeline.stages.choosing import ModelName, choose_model
 from segcut.pipeline.stages.cutter import Cutter
 from segcut.pipeline.stages.finding import find_object
+from segcut.pipeline.stages.looking import Observer
 from segcut.pipeline.stages.outlining import cut_outline, require_outline_memory
 from segcut.pipeline.stages.patch_features import with_patches
 
@@ -41,6 +45,12 @@ def checked_smoothness(smoothness: float | None) -> float:
     return min(float(smoothness), 1e9)
 
 
+class Fit(NamedTuple):
+    energy: OutlineEnergy  # of the last cut
+    guess: Guess | None = None  # on the coarse image, if the energy rests on one
+    refits: int = 0
+
+
 @dataclass
 class Job:
     """A checked request, all but its hints."""
@@ -52,6 +62,7 @@ class Job:
     exact: bool
     cutter: Cutter
     colours: Colours | str | os.PathLike[str] | None = None
+    observer: Observer | None = None  # for a model with a head
 
     @classmethod
     def checked(
@@ -69,19 +80,36 @@ class Job:
         """From the options as `segment` takes them."""
         if colours is not None and (model is not None or hints.prior is not None):
             raise SegcutError("colours take the place of the model and the prior. Leave those out.")
-        chosen = choose_model(lifted, hints) if model is None else load_model(model)
-        if colours is not None:
-            chosen = replace(chosen, name="colours")
         smoothness = checked_smoothness(smoothness)
         connectivity = checked_connectivity(connectivity, lifted)
+        if colours is None:
+            chosen = choose_model(lifted, hints, model)
+        else:  # a session's corrections still use the model's settings
+            chosen = replace(choose_model(lifted, hints, Automatic("photo")), name="colours")
         return cls(lifted, chosen, smoothness, connectivity, exact, cutter, colours)
 
     def __post_init__(self) -> None:
-        settings = self.model.settings
-        if isinstance(settings, CueSettings) and settings.network and self.lifted.patches is None:
-            self.lifted = with_patches(self.lifted, settings.network)
+        settings, threads = self.model.settings, self.cutter.threads
+        if isinstance(settings, ThresholdSettings) or not settings.network:
+            return
+        if self.lifted.shape[0] > 1:
+            raise SegcutError(
+                "A network sees flat images only. For a volume, use photo or microscopy."
+            )
+        if isinstance(settings, HeadSettings):
+            self.observer = self.observer or Observer(
+                self.lifted, settings, self.connectivity, threads
+            )
+        elif self.lifted.patches is None:
+            self.lifted = with_patches(self.lifted, settings.network, threads)
 
     def run(self, hints: Hints, progress: Progress | None = None) -> Segmentation:
+        return self.run_with_window(hints, progress)[0]
+
+    def run_with_window(
+        self, hints: Hints, progress: Progress | None = None
+    ) -> tuple[Segmentation, Window | None]:
+        """The result, and the part of the image that the object was found in."""
         lifted, start = self.lifted, time.perf_counter()
         window = hints.open_window(lifted.shape)
         require_outline_memory(lifted.shape, window, self.connectivity, self.exact)
@@ -99,25 +127,40 @@ class Job:
             "counters": dict(self.cutter.counters),
         }
         shaped, samples = mask.reshape(lifted.given_shape), ColourSamples.of(lifted, mask)
-        return Segmentation(shaped, outline.energy, self.model.name, outline.exact, stats, samples)
+        result = Segmentation(
+            shaped, outline.energy, self.model.name, outline.exact, stats, samples
+        )
+        return result, None if guess is None else guess.coarse.window
 
-    def fit(self, hints: Hints) -> tuple[OutlineEnergy, Guess | None, int]:
-        """The energy of the last cut, the coarse guess if it rests on one, and the refits."""
+    def fit(self, hints: Hints) -> Fit:
         lifted, settings = self.lifted, self.model.settings
         if self.colours is not None:
             lifted, unary = applied(self.colours, lifted)
-            return self._energy(lifted, hints, unary, SAVED_COLOURS_SMOOTHNESS), None, 0
+            return Fit(self._energy(lifted, hints, unary, SAVED_COLOURS_SMOOTHNESS))
         if lifted.is_constant and hints.prior is None and hints.unary is None:
-            return self._energy(lifted, hints, _nothing_to_see, 0.0), None, 0
+            return Fit(self._energy(lifted, hints, _nothing_to_see, 0.0))
         if isinstance(settings, ThresholdSettings):
             split = split_image(lifted, hints, settings)
             unary = threshold_unary(split, settings)
             smoothness = settings.smoothness / (5 if lifted.shape[0] > 1 else 1)
-            return self._energy(lifted, hints, unary, smoothness), None, split.rounds
+            return Fit(self._energy(lifted, hints, unary, smoothness), None, split.rounds)
+        if isinstance(settings, HeadSettings):
+            assert self.observer is not None
+            return self.learnt_fit(self.observer.opinion(hints), hints, settings)
         coarse = coarse_image(lifted, hints, self.connectivity)
         recipe = settings.recipe(hints.kind, is_volume=lifted.shape[0] > 1)
         guess, refits = find_object(coarse, hints, recipe, self.smoothness, self.cutter)
-        return self.refining_energy(guess, settings), guess, refits
+        return Fit(self.refining_energy(guess, settings), guess, refits)
+
+    def learnt_fit(self, opinion: Opinion, hints: Hints, settings: HeadSettings) -> Fit:
+        lifted, opinion = self.lifted, opinion.settled(hints, settings.smallest_part)
+        guess = opinion.guess(hints)
+        unary = learnt_unary(opinion, guess, settings.outline)
+        if hints.prior is not None:
+            unary = trusting(unary, lifted, hints.prior)
+        smoothness = settings.outline_smoothness * max(opinion.reduction, 1)
+        part = overlap(hints.open_window(lifted.shape), opinion.coarse.window)
+        return Fit(replace(self._energy(lifted, hints, unary, smoothness), part=part), guess)
 
     def refining_energy(self, guess: Guess, settings: CueSettings) -> OutlineEnergy:
         lifted, hints = self.lifted, guess.evidence.hints

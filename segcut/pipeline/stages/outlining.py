@@ -2,7 +2,6 @@
 
 import itertools
 import math
-from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -10,8 +9,8 @@ import numpy as np
 
 from segcut._runtime.arrays import BoolArray, Window
 from segcut._runtime.memory import require_memory
-from segcut._runtime.progress import Progress, portion, report
-from segcut._runtime.threads import run_each
+from segcut._runtime.progress import Progress, portion
+from segcut._runtime.threads import map_on_threads
 from segcut.energy.fine.outline import OutlineEnergy, relative_window
 from segcut.energy.terms import Terms
 from segcut.pipeline.stages.cutter import Cutter
@@ -101,24 +100,6 @@ def _for_each_tile(
                 for a, b in itertools.pairwise(ends)
             ]
         )
-    waiting = deque(tuple(zip(*tile, strict=True)) for tile in itertools.product(*per_axis))
-    total = len(waiting)
+    tiles = [tuple(zip(*tile, strict=True)) for tile in itertools.product(*per_axis)]
     energy.contrast  # noqa: B018  (cached now, rather than by every thread at once)
-
-    def work(worker: int) -> None:
-        try:
-            while tile := _next_or_none(waiting):
-                task(*tile)
-                if worker == 0:  # the caller's own thread
-                    report(progress, 1 - len(waiting) / total)
-        finally:
-            waiting.clear()  # after an error or Ctrl-C, the other threads stop too
-
-    run_each(work, range(min(threads, total)))
-
-
-def _next_or_none(waiting: deque[tuple[Window, ...]]) -> tuple[Window, ...] | None:
-    try:
-        return waiting.popleft()
-    except IndexError:
-        return None
+    map_on_threads(lambda tile: task(*tile), tiles, threads, progress)

@@ -1,0 +1,85 @@
+"""`segcut train`."""
+
+import sys
+import time
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from segcut import SegcutError
+from segcut.cli import options
+from segcut.cli.console import interruptible, say
+
+_LOGGED_EVERY = 30.0  # seconds between lines of progress, where they cannot replace each other
+
+
+def train(
+    folders: Annotated[
+        list[Path],
+        typer.Argument(
+            metavar="IMAGES MASKS...", help="A folder of photos and one of masks; or several pairs."
+        ),
+    ],
+    output: Annotated[
+        Path,
+        typer.Option("-o", "--output", metavar="MODEL.toml", help="Its head is written beside it."),
+    ],
+    based_on: Annotated[
+        str,
+        typer.Option(metavar="NAME|FILE", help="The model whose network and head to start from."),
+    ] = "deep",
+    from_scratch: Annotated[
+        bool, typer.Option("--from-scratch", help="Start from a random head instead.")
+    ] = False,
+    epochs: Annotated[
+        float | None, typer.Option(metavar="N", help="Passes over the photos. Default: 10.")
+    ] = None,
+    cache: Annotated[
+        Path | None,
+        typer.Option(metavar="FOLDER", help="For features and checkpoints. Default: MODEL.cache."),
+    ] = None,
+    threads: options.Threads = None,
+) -> None:
+    """Fit the head of the deep model to your own photos and masks. Run it again to resume.
+
+    \b
+    Examples:
+      segcut train photos masks -o mine.toml
+      segcut run new.jpg --model mine.toml
+    """
+    if len(folders) % 2:
+        raise typer.BadParameter("give a folder of masks after each folder of images.")
+    if not (find_spec("torch") and find_spec("threadpoolctl")):
+        raise SegcutError("Training needs the extra `train`: pip install torch threadpoolctl")
+    from segcut.training import run
+
+    pairs = list(zip(folders[::2], folders[1::2], strict=True))
+    plan = run.Plan(pairs, output, based_on, from_scratch, epochs, cache, threads)
+    scores = interruptible(lambda: run.train(plan, _Console()))
+    print(f"Validation IoU: {run.scores_text(scores)}.\nModel: {output}\nHead: {plan.head_file}")
+
+
+class _Console:
+    def __init__(self) -> None:
+        self._first: tuple[int, float] | None = None  # what was done at the first call, and when
+        self._shown = 0.0
+
+    def say(self, line: str) -> None:
+        self._first = None
+        say(line)
+
+    def advance(self, done: int, total: int, remark: str = "") -> None:
+        now, is_terminal = time.monotonic(), sys.stderr.isatty()
+        self._first = earlier, since = self._first or (done, now)
+        if now - self._shown < (0.2 if is_terminal else _LOGGED_EVERY) and done < total:
+            return
+        self._shown, parts = now, [f"  {done:,} of {total:,}", remark]
+        if earlier < done < total:
+            parts.append(f"{(now - since) / (done - earlier) * (total - done) / 60:.0f} min left")
+        line = ", ".join(filter(None, parts))
+        if is_terminal and done < total:
+            print(f"\r\033[K{line}", end="", file=sys.stderr, flush=True)
+        else:
+            say(line)
