@@ -52,19 +52,19 @@ class Observer:
         if last is not None and all(_holds(last, part) for part in known):
             window = last
         elif hints.box is not None or (known[2] is not None and hints.unary is None):
-            window = self._around(known)
+            window = self.around(known)
         else:
             window = self._whole
         opinion = self._opinion_at(window, hints)
         if hints.box is not None or hints.unary is not None or (found := opinion.bounds()) is None:
             return opinion
-        closer = self._around([*known, found])
+        closer = self.around([*known, found])
         if _area(closer) < CLOSE_UP * _area(window) or self._is_cut_off(found, window):
             second = self._opinion_at(closer, hints)
             return opinion if second.bounds() is None else second
         return opinion
 
-    def _around(self, parts: list[Window | None]) -> Window:
+    def around(self, parts: list[Window | None]) -> Window:
         """The close-up of all these parts, or the whole image if that is hardly larger."""
         given = [part for part in parts if part is not None]
         starts = [min(part[axis].start for part in given) for axis in (1, 2)]
