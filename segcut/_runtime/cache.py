@@ -3,6 +3,9 @@
 numba's own cache raises where no folder is writable, keeps a kernel whose helper in another
 file has changed, and can mix up two signatures that two processes save at once. This one
 has a file for each signature, valid for one state of the sources, and tries several folders.
+
+It rests on private parts of numba. They are touched only inside `try`, so that if they change,
+kernels are compiled in each process and nothing else is lost.
 """
 
 import contextlib
@@ -13,45 +16,65 @@ import os
 import pickle
 import sys
 import tempfile
+import threading
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
 import numba
-from numba.core.compiler import CompileResult
-from numba.core.runtime import rtsys
-from numba.core.serialize import dumps
 
 PACKAGE = Path(__file__).parents[1]
 compile_log = logging.getLogger("segcut.compile")
+_CHECKSUM_BYTES = hashlib.sha256().digest_size  # a file starts with the checksum of the rest
+_warned = threading.Event()
 
 
 class KernelCache:
     """The cache of one kernel, with the methods that numba's dispatcher calls."""
 
-    cache_path = None
-
-    def __init__(self, function: Callable[..., Any]) -> None:
+    def __init__(self, function: Callable[..., Any], idle_cache: Any) -> None:
         self._name = f"{function.__module__}.{function.__name__}"
+        self._idle_cache = idle_cache
 
-    def load_overload(self, signature: Any, context: Any) -> Any:
+    def __getattr__(self, name: str) -> Any:
+        """Whatever else numba asks goes to its own cache, which keeps nothing."""
+        return getattr(self._idle_cache, name)
+
+    def load_overload(self, *arguments: Any, **keywords: Any) -> Any:
+        try:
+            if (compiled := self._load(*arguments, **keywords)) is not None:
+                return compiled
+        except Exception as error:
+            _warn_of_no_cache(error)
+        compile_log.info("compiling %s", self._name)
+        return None
+
+    def save_overload(self, *arguments: Any, **keywords: Any) -> None:
+        try:
+            self._save(*arguments, **keywords)
+        except Exception as error:
+            _warn_of_no_cache(error)
+
+    def _load(self, signature: Any, context: Any) -> Any:
+        from numba.core.compiler import CompileResult
+        from numba.core.runtime import rtsys
+
         # numba would also import all that it can compile, which is half of its start-up.
         rtsys.initialize(context)
         stem = self._stem(signature, context.codegen())
         for folder in cache_folders():
-            try:
-                saved = pickle.loads((folder / f"{stem}.{self._version()}").read_bytes())
-            except (OSError, EOFError, pickle.UnpicklingError):
-                continue
-            return CompileResult._rebuild(context, *saved)
-        compile_log.info("compiling %s", self._name)
+            if (data := _intact_content(folder / f"{stem}.{self._version()}")) is not None:
+                return CompileResult._rebuild(context, *pickle.loads(data))
         return None
 
-    def save_overload(self, signature: Any, compiled: Any) -> None:
+    def _save(self, signature: Any, compiled: Any) -> None:
+        from numba.core.serialize import dumps
+
         if compiled.library.has_dynamic_globals:
-            raise TypeError(f"{self._name} refers to a large global array and cannot be cached")
+            raise TypeError(f"{self._name} refers to a large global array")
         stem = self._stem(signature, compiled.codegen)
         data = dumps(compiled._reduce())
+        data = hashlib.sha256(data).digest() + data
         for folder in cache_folders():
             with contextlib.suppress(OSError):
                 _replace_versions(folder, stem, self._version(), data)
@@ -81,6 +104,27 @@ def cache_folders() -> Iterator[Path]:
                 yield Path.home() / ".cache" / "segcut"
     with contextlib.suppress(OSError):
         yield _private_temporary_folder()
+
+
+def _intact_content(file: Path) -> bytes | None:
+    """None if the file is missing or damaged. Damaged machine code would crash, or be wrong."""
+    try:
+        content = file.read_bytes()
+    except OSError:
+        return None
+    checksum, data = content[:_CHECKSUM_BYTES], content[_CHECKSUM_BYTES:]
+    return data if hashlib.sha256(data).digest() == checksum else None
+
+
+def _warn_of_no_cache(error: Exception) -> None:
+    if not _warned.is_set():
+        _warned.set()
+        logging.getLogger("segcut").warning(
+            "segcut cannot cache its kernels with numba %s (%r), so each process compiles them "
+            "again. Upgrade segcut, or install an earlier numba.",
+            numba.__version__,
+            error,
+        )
 
 
 def _private_temporary_folder() -> Path:

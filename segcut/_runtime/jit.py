@@ -26,7 +26,8 @@ def kernel(function: Function) -> Function:
     # Unless told, numba inlines a kernel whose first caller is an `@inline` helper. A large one
     # would be copied hundreds of times, and a solver would compile for over a minute.
     compiled = numba.njit(fastmath=_REORDER_FLOATS, forceinline=False, **_OPTIONS)(function)
-    compiled._cache = KernelCache(function)
+    if hasattr(compiled, "_cache"):  # private to numba
+        compiled._cache = KernelCache(function, compiled._cache)
     return cast(Function, compiled)
 
 
