@@ -26,6 +26,7 @@ STANDARD_INPUT = Path("-")
 _BYTES_PER_NODE, _BYTES_PER_ARC = 80, 120  # to read a graph and solve it
 _MOST = 2**30 - 1  # nodes or arcs
 _CHUNK = 1 << 16  # characters
+_LONGEST_LINE = 1 << 20  # but for comments; a small gzip file can hold a line larger than memory
 _PLAIN_ARCS = re.compile(r"(?:a(?:[ \t]++[0-9]{1,18}+){3}[ \t]*+\n)++")
 _WHOLE = re.compile(r"\+?[0-9]{1,400}")
 _DECIMAL = re.compile(r"\+?(?:[0-9]++\.?[0-9]*+|\.[0-9]++)(?:e[+-]?[0-9]+)?", re.IGNORECASE)
@@ -102,9 +103,9 @@ class _Parser:
         self._capacities: list[Array] = [np.empty(0, np.uint64)]
 
     def read(self, text: TextIO) -> None:
-        while not self._nodes and (line := text.readline()):  # a header is judged at once
+        while not self._nodes and (line := self._next_lines(text, 0)):  # a header is judged at once
             self._read_lines(line)
-        while chunk := text.read(_CHUNK) + text.readline():
+        while chunk := self._next_lines(text, _CHUNK):
             if not self._read_plain_arcs(chunk):
                 self._read_lines(chunk)
 
@@ -122,6 +123,21 @@ class _Parser:
         ends, capacities = np.concatenate(self._ends), np.concatenate(self._capacities)
         source, sink = self._terminals["s"], self._terminals["t"]
         return Problem(self._nodes, ends[:, 0], ends[:, 1], capacities, source, sink)
+
+    def _next_lines(self, text: TextIO, least: int) -> str:
+        """Whole lines of at least so many characters, with an overlong comment cut short."""
+        start, rest = text.read(least), text.readline(_LONGEST_LINE)
+        lines = start + rest
+        if len(rest) == _LONGEST_LINE and not rest.endswith("\n"):
+            earlier, newline, last = lines.rpartition("\n")
+            if not last.lstrip("\ufeff").lstrip().startswith(("c", "C")):
+                if newline:
+                    self._read_lines(earlier + newline)
+                self._line += 1
+                self._fail(f"the line has over {_LONGEST_LINE} characters. Put each arc on its own")
+            while rest and not rest.endswith("\n"):
+                rest = text.readline(_LONGEST_LINE)
+        return lines
 
     def _read_plain_arcs(self, chunk: str) -> bool:
         """Take a chunk in one go if it holds nothing but faultless arcs in whole numbers."""
