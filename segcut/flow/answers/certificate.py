@@ -7,15 +7,14 @@ from typing import NoReturn
 import numpy as np
 
 from segcut._errors import SegcutError
-from segcut._runtime.arrays import Array, IntArray, neighbour_windows
+from segcut._runtime.arrays import Array, neighbour_windows
 from segcut.flow.answers.flow import Flow
 from segcut.flow.problems.capacities import as_capacities, exact_sum
 from segcut.flow.problems.graph import Graph
 from segcut.flow.problems.grid import GridGraph
-from segcut.flow.problems.integer_grid import to_integers
+from segcut.flow.problems.integer_graph import node_loads
+from segcut.flow.problems.precision import relative_bound
 from segcut.flow.problems.reduction import check_graph, grid_planes
-
-RELATIVE_TOLERANCE = 1e-9  # of the cut's capacity; for floats only
 
 
 def verify(graph: Graph | GridGraph, flow: Flow) -> None:
@@ -23,7 +22,8 @@ def verify(graph: Graph | GridGraph, flow: Flow) -> None:
 
     No flow exceeds any cut, so it is enough that the flow keeps within the capacities, is
     conserved, and equals the capacity of the cut. That takes linear time. Integers are checked
-    exactly; floats to a billionth of the value, plus on a grid the rounding of its capacities.
+    exactly. Floats are checked to the bound that the solvers keep, a share of the cut's own
+    value: a billionth, or more where the number of arcs times those at one node exceeds 3.6e7.
     """
     check_graph(graph)
     if not isinstance(flow, Flow):
@@ -34,29 +34,41 @@ def verify(graph: Graph | GridGraph, flow: Flow) -> None:
     exact = capacities.dtype.kind != "f"
     if not math.isfinite(capacity):
         _reject("the cut's capacity is infinite, or too large for a float")
-    slack = 0 if exact else RELATIVE_TOLERANCE * capacity
+    slack = 0 if exact else _float_slack(graph, capacities, capacity)
 
     if isinstance(graph, Graph):
         side = np.asarray(flow.cut.source_side, bool)
         if not side[graph.source] or side[graph.sink]:
             _reject("the cut does not separate the source from the sink")
-        imbalance = _imbalance(flows, lambda part: _net_inflow(graph, part))
-        imbalance[[graph.source, graph.sink]] = 0
-        value = exact_sum(flows[graph.tails == graph.source])
-        value -= exact_sum(flows[graph.heads == graph.source])
+        net = _net_without_loss(flows, lambda part: _net_inflow(graph, part), capacity)
+        value = _exact_outflow(graph, flows) if exact else 0.0 - float(net[graph.source])
+        net[[graph.source, graph.sink]] = 0
     else:
-        if (scale := to_integers(graph).scale) is not None:
-            slack += math.ldexp(flows.size, -scale)
-        imbalance = _imbalance(flows, lambda part: _net_inflow_of_cells(graph, part))
+        net = _net_without_loss(flows, lambda part: _net_inflow_of_cells(graph, part), capacity)
         value = exact_sum(flows[0])
 
-    if not imbalance.sum() <= slack:
-        _reject(f"the flow is not conserved at node {_place(imbalance == imbalance.max())}")
+    imbalance = np.abs(net)
+    if not (leaked := exact_sum(imbalance)) <= slack:
+        _reject(f"the flow is not conserved at node {_place(imbalance)}")
     for name, amount in ("flow.value", flow.value), ("flow.cut.value", flow.cut.value):
         if not abs(amount - capacity) <= slack:
             _reject(f"{name} is {amount}, but the cut's arcs sum to {capacity}")
-    if not abs(value - capacity) <= slack:
+    # What leaks may not have crossed any cut, so the two errors share the slack.
+    if not abs(value - capacity) <= slack - leaked:
         _reject(f"{value} leaves the source, but the cut's arcs sum to {capacity}")
+
+
+def _float_slack(graph: Graph | GridGraph, capacities: Array, capacity: float) -> float:
+    if capacity == 0:
+        return 0.0
+    if isinstance(graph, Graph):
+        with np.errstate(under="ignore"):
+            shares = np.minimum(capacities, capacity, dtype=np.float64) / capacity
+        load = float(node_loads(graph, shares).max())
+    else:
+        widest = float(capacities[2:].max(initial=0))
+        load = 2 * len(graph.offsets) * min(widest / capacity, 1)
+    return relative_bound(capacities.size, load) * capacity
 
 
 def _checked_flows(flow: Flow, capacities: Array) -> Array:
@@ -76,13 +88,28 @@ def _checked_flows(flow: Flow, capacities: Array) -> Array:
     return flows
 
 
-def _imbalance(flows: Array, net_inflow: Callable[[Array], Array]) -> Array:
-    """How far each node is from conserving the flow. For integers, zero only if exactly so."""
-    if flows.dtype.kind == "f":
-        return np.abs(net_inflow(flows))
-    unsigned = flows.astype(np.uint64)  # in two halves, so that no sum can overflow
-    high, low = (net_inflow(h.astype(np.int64)) for h in (unsigned >> 32, unsigned & 0xFFFFFFFF))
-    return np.asarray(np.abs((high + (low >> 32)) * 2.0**32 + (low & 0xFFFFFFFF)))
+def _net_without_loss(flows: Array, net_inflow: Callable[[Array], Array], capacity: float) -> Array:
+    """Each node's inflow less its outflow, in floats. For integers, zero only if exactly so."""
+    if flows.dtype.kind != "f":
+        unsigned = flows.astype(np.uint64)  # in two halves, so that no sum can overflow
+        halves = unsigned >> 32, unsigned & 0xFFFFFFFF
+        high, low = (net_inflow(half.astype(np.int64)) for half in halves)
+        return np.asarray((high + (low >> 32)) * 2.0**32 + (low & 0xFFFFFFFF))
+    # A huge flow round a cycle would hide a leak in its rounding. So flows above the cut's
+    # capacity are added as integers, 30 bits at a time.
+    net: Array | float = 0.0
+    with np.errstate(over="ignore", under="ignore", invalid="ignore"):
+        while (largest := float(flows.max(initial=0))) > 2 * capacity:
+            exponent = math.frexp(largest)[1] - 30
+            digits = np.floor(np.ldexp(flows, -exponent))
+            flows = flows - np.ldexp(digits, exponent)
+            net = net + np.ldexp(net_inflow(digits.astype(np.int64)), exponent)
+        return net + net_inflow(flows)
+
+
+def _exact_outflow(graph: Graph, flows: Array) -> int | float:
+    out, back = (exact_sum(flows[ends == graph.source]) for ends in (graph.tails, graph.heads))
+    return out - back
 
 
 def _net_inflow(graph: Graph, flows: Array) -> Array:
@@ -102,9 +129,10 @@ def _net_inflow_of_cells(grid: GridGraph, flows: Array) -> Array:
     return net
 
 
-def _place(faulty: Array) -> int | tuple[int, ...]:
-    first: IntArray = np.argwhere(faulty)[0]
-    return int(first[0]) if len(first) == 1 else tuple(first.tolist())
+def _place(faults: Array) -> int | tuple[int, ...]:
+    """The index of the first of the largest."""
+    index = tuple(int(along) for along in np.unravel_index(faults.argmax(), faults.shape))
+    return index[0] if len(index) == 1 else index
 
 
 def _reject(reason: str) -> NoReturn:

@@ -5,12 +5,13 @@ from typing import Literal
 
 from segcut._errors import SegcutError
 from segcut._runtime.arrays import BoolArray
+from segcut.flow.problems.copying import CopiedWhole
 
 Side = Literal["minimal", "maximal"]
 
 
 @dataclass(frozen=True, eq=False)
-class Cut:
+class Cut(CopiedWhole):
     """A minimum cut.
 
     Attributes

@@ -4,10 +4,11 @@ from dataclasses import dataclass, field
 
 from segcut._runtime.arrays import Array
 from segcut.flow.answers.cut import Cut
+from segcut.flow.problems.copying import CopiedWhole
 
 
 @dataclass(frozen=True, eq=False)
-class Flow:
+class Flow(CopiedWhole):
     """A maximum flow.
 
     Attributes

@@ -11,10 +11,11 @@ from numpy.typing import ArrayLike
 from segcut._errors import SegcutError
 from segcut._runtime.arrays import Array, IntArray
 from segcut.flow.problems.capacities import as_capacities, exact_sum, largest_capacity
+from segcut.flow.problems.copying import CopiedWhole
 from segcut.flow.problems.residual_network import MAX_NODES
 
 
-class Graph:
+class Graph(CopiedWhole):
     """A directed graph with capacities, a source and a sink.
 
     Parameters

@@ -10,11 +10,12 @@ from numpy.typing import ArrayLike
 from segcut._errors import SegcutError
 from segcut._runtime.arrays import Array, BoolArray, Offset, neighbour_windows
 from segcut.flow.problems.capacities import as_capacities, exact_sum, largest_capacity
+from segcut.flow.problems.copying import CopiedWhole
 
 MAX_OFFSETS = 16_000  # a direction is stored in 16 bits
 
 
-class GridGraph:
+class GridGraph(CopiedWhole):
     """A flow network on a grid of any dimension.
 
     Parameters

@@ -1,10 +1,12 @@
 """Turns the capacities of a `Graph` into integers that a solver can add without overflow.
 
 An arc wider than some whole cut is in no minimum cut, so it is clipped to just above that cut.
-Huge and infinite capacities thus neither overflow nor cost the small ones their precision.
+Huge and infinite capacities thus neither overflow nor cost the small ones their precision. The
+first such cut is a rough one, so `finer_units` checks the solver's cut against what was done.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,39 +15,70 @@ from segcut._runtime.arrays import Array, BoolArray, IntArray
 from segcut._runtime.jit import kernel
 from segcut.flow.problems.capacities import exact_sum, largest_capacity
 from segcut.flow.problems.graph import Graph
+from segcut.flow.problems.precision import FINEST_SCALE, enough_units
 from segcut.flow.problems.residual_network import NODE_LIMIT, NONE
 
 # The *width* of an arc is its binary exponent, shifted to be positive. An empty arc has width 0.
 _SHIFT, _INFINITE = 1100, 2200
+_SAFE_LOAD = NODE_LIMIT - (NODE_LIMIT >> 20)  # loads are added up in floats
 
 
-def to_units(graph: Graph) -> tuple[IntArray, int | None]:
-    """The capacities in int64, and for floats the power of two by which they were scaled."""
+class Units(NamedTuple):
+    """The capacities of a graph as a solver gets them."""
+
+    amounts: IntArray  # int64
+    scale: int | None = None  # floats were multiplied by 2**scale
+    lowered: BoolArray | None = None  # integer arcs clipped to fit, though a cut may need them
+
+
+def to_units(graph: Graph) -> Units:
     capacities = graph.capacities
     largest = largest_capacity(capacities, "capacities")
     is_float = capacities.dtype.kind == "f"
     if not is_float and largest * len(capacities) <= NODE_LIMIT:
-        return capacities.astype(np.int64), None
+        return Units(capacities.astype(np.int64))
 
-    tails, heads = graph.tails, graph.heads
-    direct = direct_arcs(graph)
-    idle = direct | (tails == heads) | (heads == graph.source) | (tails == graph.sink)
-    amounts = np.where(idle, 0, capacities).astype(np.float64 if is_float else np.uint64)
+    amounts = _useful_amounts(graph)
     crossing, width = _narrow_cut(graph, amounts)
-    if width == _INFINITE or np.isinf(capacities[direct]).any():
+    if width == _INFINITE or np.isinf(capacities[direct_arcs(graph)]).any():
         raise SegcutError(
             "Every cut is infinite: arcs of infinite capacity lead from the source to the sink. "
             "Make one of them finite."
         )
-    if is_float:
-        return _from_floats(graph, amounts, crossing, width)
-    amounts = np.minimum(amounts, min(int(exact_sum(amounts[crossing])) + 1, 2**64 - 1))
-    if _heaviest_load(graph, amounts) > NODE_LIMIT * (1 - 1e-6):
+    if not is_float:
+        return _from_integers(graph, amounts, int(exact_sum(amounts[crossing])) + 1)
+    if width == 0:  # nothing flows, so all that matters is which arcs are empty
+        return Units((amounts > 0).astype(np.int64), 0)
+    with np.errstate(under="ignore"):
+        ceiling = 2 * float(np.ldexp(amounts[crossing], _SHIFT - width).sum())
+    return _from_floats(graph, amounts, _SHIFT - width, ceiling)
+
+
+def finer_units(graph: Graph, units: Units, side: BoolArray) -> Units | None:
+    """The next units to try, or None if `side`, a minimum cut in these, will do."""
+    if units.scale is None and units.lowered is None:
+        return None
+    crossing = side.take(graph.tails) > side.take(graph.heads)
+    if units.scale is None:
+        refuse_lowered(units, crossing)
+        return None
+    routed = exact_sum(units.amounts[crossing])
+    # Nothing rounds to zero, so a cut of no units is exact. At 2**57, `relative_bound` is met.
+    if routed == 0 or routed >= min(enough_units(len(crossing)), 2**57):
+        return None
+    finer = _from_floats(graph, _useful_amounts(graph), units.scale, 2.0 * routed)
+    return finer if finer.scale is not None and finer.scale > units.scale + 1 else None
+
+
+def refuse_lowered(units: Units, full: BoolArray) -> None:
+    """Raise if an answer rests on an arc being full that is really wider."""
+    if units.lowered is not None and (faulty := units.lowered & full).any():
         raise SegcutError(
-            "The capacities are too large to add in 64 bits: those at one node must sum to less "
-            "than 2**62. Divide them by a common factor, or pass floats."
+            f"The capacities are too large to add in 64 bits: arc {faulty.argmax()} would have to "
+            "be full, and those at one of its ends sum to 2**62 or more. Look for hard "
+            "constraints that contradict each other, divide the capacities by a common factor, "
+            "or pass floats."
         )
-    return amounts.astype(np.int64), None
 
 
 def direct_arcs(graph: Graph) -> BoolArray:
@@ -54,25 +87,40 @@ def direct_arcs(graph: Graph) -> BoolArray:
     return direct
 
 
-def _from_floats(
-    graph: Graph, amounts: Array, crossing: BoolArray, width: int
-) -> tuple[IntArray, int]:
-    if width == 0:  # nothing flows, so all that matters is which arcs are empty
-        return (amounts > 0).astype(np.int64), 0
-    with np.errstate(over="ignore", under="ignore"):
-        near_one = np.ldexp(amounts, _SHIFT - width)
-        near_one = np.minimum(near_one, 2 * near_one[crossing].sum())
-        scale = NODE_LIMIT.bit_length() - 2 - math.frexp(_heaviest_load(graph, near_one))[1]
-        units = np.rint(np.ldexp(near_one, scale)).astype(np.int64)
-    return np.maximum(units, amounts > 0), scale + _SHIFT - width  # nothing rounds to zero
-
-
-def _heaviest_load(graph: Graph, amounts: Array) -> float:
-    """The largest sum of the capacities at one node, the terminals aside."""
+def node_loads(graph: Graph, amounts: Array) -> Array:
+    """The sum of `amounts` over the arcs at each node, but 0 at the terminals."""
     weights = amounts.astype(np.float64)
     loads = np.bincount(graph.tails, weights, graph.n) + np.bincount(graph.heads, weights, graph.n)
     loads[[graph.source, graph.sink]] = 0
-    return float(loads.max())
+    return loads
+
+
+def _useful_amounts(graph: Graph) -> Array:
+    """The capacities, with 0 for the arcs that a solver never sees."""
+    tails, heads, capacities = graph.tails, graph.heads, graph.capacities
+    idle = direct_arcs(graph) | (tails == heads) | (heads == graph.source) | (tails == graph.sink)
+    dtype = np.float64 if capacities.dtype.kind == "f" else np.uint64
+    return np.where(idle, 0, capacities).astype(dtype)
+
+
+def _from_integers(graph: Graph, amounts: Array, ceiling: int) -> Units:
+    amounts = np.minimum(amounts, min(ceiling, 2**64 - 1))
+    overloaded = node_loads(graph, amounts) > _SAFE_LOAD
+    if not overloaded.any():
+        return Units(amounts.astype(np.int64))
+    degrees = np.where(overloaded, node_loads(graph, amounts > 0), 1).astype(np.uint64)
+    share = _SAFE_LOAD // np.maximum(degrees[graph.tails], degrees[graph.heads])
+    return Units(np.minimum(amounts, share).astype(np.int64), lowered=amounts > share)
+
+
+def _from_floats(graph: Graph, amounts: Array, shift: int, ceiling: float) -> Units:
+    """The finest units that are safe once `amounts * 2**shift` is clipped to `ceiling`."""
+    with np.errstate(over="ignore", under="ignore"):
+        clipped = np.minimum(np.ldexp(amounts, shift), ceiling)
+        gain = NODE_LIMIT.bit_length() - 2 - math.frexp(node_loads(graph, clipped).max())[1]
+        scale = min(shift + gain, FINEST_SCALE)
+        units = np.rint(np.ldexp(clipped, scale - shift)).astype(np.int64)
+    return Units(np.maximum(units, amounts > 0), scale)  # nothing rounds to zero
 
 
 def _narrow_cut(graph: Graph, amounts: Array) -> tuple[BoolArray, int]:

@@ -3,6 +3,9 @@
 A node's two terminal arcs cancel into one *supply*: positive from the source, negative to the
 sink. A supply that outweighs all the node's edges decides its side whatever its size, so it is
 clipped to just above them. Neither step changes which cuts are minimal.
+
+Rounding floats can, and so can clipping an edge to fit 64 bits. `grid_refinement` tells from the
+cut whether they did.
 """
 
 import math
@@ -23,6 +26,7 @@ from segcut._runtime.arrays import (
 )
 from segcut.flow.problems.capacities import exact_sum
 from segcut.flow.problems.grid import GridGraph, largest_edge, largest_terminal
+from segcut.flow.problems.precision import FINEST_SCALE
 
 # A node's excess is its supply plus its net inflow, so at most twice `decisive` in size, and
 # levelling subtracts one excess from another.
@@ -40,6 +44,10 @@ class IntegerGrid:
     decisive: int  # exceeds the sum of the arcs out of, or into, any one node
     scale: int | None = None  # floats were multiplied by 2**scale; None: nothing was rounded
     free_terminals: bool = True  # the edges and units would be the same for any other terminals
+    refined_by: int = 0  # how far `scale` lies above the one at which no finite edge is clipped
+    ceiling: int | None = (
+        None  # wider integer edges were clipped to this, though a cut may need them
+    )
 
     def contested_window(self) -> Window | None:
         """A window outside which all nodes and their neighbours are decided, for one side."""
@@ -57,6 +65,10 @@ class IntegerGrid:
             return _integer_supply(source, sink, terminal, self.decisive)
         return _rounded(source.astype(np.float64) - sink, self.scale, self.decisive)
 
+    def cut_value(self, side: BoolArray) -> int:
+        terminals = np.maximum(self.supply, 0), np.maximum(-self.supply, 0)
+        return int(GridGraph(*terminals, self.offsets, self.forward, self.backward).cut_value(side))
+
     def cropped(self, window: Window) -> "IntegerGrid":
         return replace(
             self,
@@ -66,28 +78,29 @@ class IntegerGrid:
         )
 
 
-def to_integers(grid: GridGraph) -> IntegerGrid:
-    """The same problem in int32 if that is safe, else in int64."""
+def to_integers(grid: GridGraph, least_scale: int | None = None) -> IntegerGrid:
+    """The same problem in int32 if that is safe, else in int64.
+
+    Floats are scaled by at least 2**least_scale, and the edges that then do not fit are clipped.
+    """
     terminal, edge = largest_terminal(grid), largest_edge(grid)
     if any(a.dtype.kind == "f" for a in (grid.source, grid.sink, *grid.forward, *grid.backward)):
-        return _from_floats(grid, has_infinite_edge=math.isinf(edge))
-    forward, backward = grid.forward, grid.backward
+        return _from_floats(grid, math.isinf(edge), least_scale)
+    forward, backward, ceiling = grid.forward, grid.backward, None
     edges_fit = _type_for(_decisive(grid, edge)) is not None
     if not edges_fit:
         edge = _flow_bound(grid.source, grid.sink) + 1  # an arc above that is in no minimum cut
         if _type_for(_decisive(grid, edge)) is None:
-            raise SegcutError(
-                f"The capacities are too large to add in 64 bits: with {len(grid.offsets)} "
-                f"offsets, edges must stay below {_largest_safe_edge(grid)}. Divide them by a "
-                "common factor, or pass floats."
-            )
+            edge = ceiling = largest_safe_edge(grid)
         forward, backward = (
             tuple(np.minimum(plane.astype(np.uint64), int(edge)) for plane in planes)
             for planes in (forward, backward)
         )
     decisive = _decisive(grid, edge)
     supply = _integer_supply(grid.source, grid.sink, int(terminal), decisive)
-    return IntegerGrid(supply, grid.offsets, forward, backward, decisive, None, edges_fit)
+    return IntegerGrid(
+        supply, grid.offsets, forward, backward, decisive, free_terminals=edges_fit, ceiling=ceiling
+    )
 
 
 def _decisive(grid: GridGraph, edge: float) -> int:
@@ -101,7 +114,8 @@ def _type_for(decisive: int) -> type[np.signedinteger[Any]] | None:
     return None
 
 
-def _largest_safe_edge(grid: GridGraph) -> int:
+def largest_safe_edge(grid: GridGraph) -> int:
+    """The widest edge that a solver can work with in int64."""
     return (np.iinfo(np.int64).max // HEADROOM - 1) // max(2 * len(grid.offsets), 1)
 
 
@@ -123,7 +137,7 @@ def _integer_supply(source: Array, sink: Array, terminal: int, decisive: int) ->
     return np.clip(supply, -decisive, decisive, out=supply).astype(dtype, copy=False)
 
 
-def _from_floats(grid: GridGraph, has_infinite_edge: bool) -> IntegerGrid:
+def _from_floats(grid: GridGraph, has_infinite_edge: bool, least_scale: int | None) -> IntegerGrid:
     """Scale by the largest power of two that is safe in int64, and round."""
     forward, backward = _inside(grid, grid.forward), _inside(grid, grid.backward)
     _refuse_infinite_cut(grid, forward, backward)
@@ -134,11 +148,12 @@ def _from_floats(grid: GridGraph, has_infinite_edge: bool) -> IntegerGrid:
         # Infinity must stand above some whole cut, not just above the arcs of one node.
         largest = max(largest, _largest_finite(supply))
         arcs = supply.size * (2 * len(grid.offsets) + 1)
-        infinite = _largest_safe_edge(grid)
+        infinite = largest_safe_edge(grid)
         finite = (infinite - 1) // arcs
     else:
-        infinite = finite = _largest_safe_edge(grid)
-    scale = finite.bit_length() - 1 - math.frexp(largest)[1]
+        infinite = finite = largest_safe_edge(grid)
+    safe_scale = min(finite.bit_length() - 1 - math.frexp(largest)[1], FINEST_SCALE)
+    scale = safe_scale if least_scale is None else min(max(safe_scale, least_scale), FINEST_SCALE)
 
     decisive = _decisive(grid, infinite)
     integer_forward = tuple(_rounded(plane, scale, infinite) for plane in forward)
@@ -147,7 +162,9 @@ def _from_floats(grid: GridGraph, has_infinite_edge: bool) -> IntegerGrid:
         integer_backward = tuple(_rounded(plane, scale, infinite) for plane in backward)
     units = _rounded(supply, scale, decisive)
     planes = integer_forward, integer_backward
-    return IntegerGrid(units, grid.offsets, *planes, decisive, scale, not has_infinite_edge)
+    return IntegerGrid(
+        units, grid.offsets, *planes, decisive, scale, not has_infinite_edge, scale - safe_scale
+    )
 
 
 def _rounded(values: Array, scale: int, limit: int) -> IntArray:

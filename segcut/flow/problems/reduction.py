@@ -8,7 +8,7 @@ from segcut._errors import SegcutError
 from segcut._runtime.arrays import Array, IntArray, neighbour_windows
 from segcut.flow.problems.graph import Graph
 from segcut.flow.problems.grid import GridGraph
-from segcut.flow.problems.integer_graph import to_units
+from segcut.flow.problems.integer_graph import Units
 from segcut.flow.problems.integer_grid import IntegerGrid
 from segcut.flow.problems.residual_network import Network, build_network, require_room
 
@@ -27,10 +27,10 @@ def check_graph(graph: Any) -> None:
         )
 
 
-def reduce_graph(graph: Graph) -> Reduction:
-    units, scale = to_units(graph)
-    built = build_network(graph.n, graph.tails, graph.heads, units, graph.source, graph.sink)
-    return Reduction(*built, units, scale)
+def reduce_graph(graph: Graph, units: Units) -> Reduction:
+    arcs = graph.tails, graph.heads, units.amounts
+    built = build_network(graph.n, *arcs, graph.source, graph.sink)
+    return Reduction(*built, units.amounts, units.scale)
 
 
 def reduce_grid(grid: IntegerGrid) -> Reduction:

@@ -9,7 +9,9 @@ from segcut._runtime.arrays import Array, IntArray
 from segcut._runtime.jit import kernel, wide
 from segcut.flow.answers.carrying_back import arc_flows
 from segcut.flow.problems.capacities import exact_sum
+from segcut.flow.problems.copying import CopiedWhole
 from segcut.flow.problems.graph import Graph
+from segcut.flow.problems.integer_graph import refuse_lowered, to_units
 from segcut.flow.problems.reduction import reduce_graph
 from segcut.flow.problems.residual_network import Network, arcs_of
 from segcut.flow.solvers.layered.karzanov import find_blocking_flow
@@ -17,7 +19,7 @@ from segcut.flow.solvers.layered.layers import Layers
 
 
 @dataclass(frozen=True, eq=False)
-class BlockingFlow:
+class BlockingFlow(CopiedWhole):
     """What leaves the source, the flow on each arc, and the counts of operations."""
 
     __module__ = "segcut"
@@ -41,9 +43,11 @@ def blocking_flow(graph: Graph) -> BlockingFlow:
     """
     if not isinstance(graph, Graph):
         raise SegcutError(f"blocking_flow needs a Graph, not {type(graph).__name__}.")
-    reduction = reduce_graph(graph)
+    units = to_units(graph)
+    reduction = reduce_graph(graph, units)
     pushes, balanced = find_blocking_flow(reduction.network, _topological(reduction.network))
     flows = arc_flows(graph, reduction)
+    refuse_lowered(units, flows == units.amounts)
     stats = {"pushes": pushes, "balancings": int(balanced.sum())}
     return BlockingFlow(exact_sum(flows[graph.tails == graph.source]), flows, stats)
 

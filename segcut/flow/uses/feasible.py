@@ -7,15 +7,16 @@ from numpy.typing import ArrayLike
 
 from segcut._errors import SegcutError
 from segcut._runtime.arrays import Array, BoolArray
-from segcut.flow.answers.certificate import RELATIVE_TOLERANCE
 from segcut.flow.problems.capacities import exact_sum
+from segcut.flow.problems.copying import CopiedWhole
+from segcut.flow.problems.precision import RELATIVE_TOLERANCE
 from segcut.flow.problems.supplies import split_supplies, with_terminals
 from segcut.flow.solvers.registry import DEFAULT_SOLVER, Options
 from segcut.flow.uses.max_flow import max_flow
 
 
 @dataclass(frozen=True, eq=False)
-class Feasibility:
+class Feasibility(CopiedWhole):
     """A flow that meets all demands, or the proof that there is none. True if there is one.
 
     Attributes

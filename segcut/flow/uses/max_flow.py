@@ -1,14 +1,12 @@
 """`max_flow`: a maximum flow on every arc, with the cut that proves it."""
 
 from segcut._runtime.threads import thread_count
-from segcut.flow.answers.carrying_back import arc_flows
-from segcut.flow.answers.cut import Cut, Side, wants_minimal
-from segcut.flow.answers.extraction import recover_flow, source_side
+from segcut.flow.answers.carrying_back import arc_flows, cut_explicitly
+from segcut.flow.answers.cut import Side, wants_minimal
+from segcut.flow.answers.extraction import recover_flow
 from segcut.flow.answers.flow import Flow
 from segcut.flow.problems.graph import Graph
 from segcut.flow.problems.grid import GridGraph
-from segcut.flow.problems.integer_grid import to_integers
-from segcut.flow.problems.reduction import check_graph, reduce_graph, reduce_grid
 from segcut.flow.solvers.registry import DEFAULT_SOLVER, Options, load_solver
 
 
@@ -34,12 +32,6 @@ def max_flow(
     """
     solve, minimal = load_solver(solver, options), wants_minimal(side)
     thread_count(threads)
-    check_graph(graph)
-    reduction = reduce_graph(graph) if isinstance(graph, Graph) else reduce_grid(to_integers(graph))
-    stats = solve(reduction.network)
-    nodes = source_side(reduction.network, minimal)
-    if isinstance(graph, GridGraph):
-        nodes = nodes[:-2].reshape(graph.shape)
-    cut = Cut(graph.cut_value(nodes), nodes, stats)
+    cut, reduction = cut_explicitly(graph, solve, minimal, every_arc=True)
     recover_flow(reduction.network)
     return Flow(cut.value, arc_flows(graph, reduction), cut)

@@ -6,10 +6,10 @@ import numpy as np
 
 from segcut._runtime.progress import Progress, report
 from segcut._runtime.threads import thread_count
+from segcut.flow.answers.attempts import Attempt, never_falling, refine
 from segcut.flow.answers.cut import Cut, Side, wants_minimal
-from segcut.flow.problems.capacities import shared_capacity
 from segcut.flow.problems.grid import GridGraph
-from segcut.flow.problems.integer_grid import to_integers
+from segcut.flow.problems.integer_grid import IntegerGrid, to_integers
 from segcut.flow.solvers.pseudoflow.grid import STATS, GridPseudoflow
 from segcut.flow.solvers.registry import DEFAULT_SOLVER, Options, check_solver, load_solver
 
@@ -28,7 +28,10 @@ def min_cut(
     options: Options | None = None,
     progress: Progress | None = None,
 ) -> Cut:
-    """Find the exact minimum cut.
+    """Find the minimum cut.
+
+    It is exact for integers. For floats its value is within a billionth of the minimum, however
+    large the capacities that it avoids; docs/graphs.md gives the bound for the largest graphs.
 
     Parameters
     ----------
@@ -52,7 +55,7 @@ def min_cut(
     else:
         from segcut.flow.answers.carrying_back import cut_explicitly
 
-        cut = cut_explicitly(graph, load_solver(solver, options), minimal)
+        cut, _ = cut_explicitly(graph, load_solver(solver, options), minimal)
     report(progress, 1.0)
     return cut
 
@@ -65,14 +68,15 @@ def _cut_implicit_grid(
         from segcut.flow.solvers.push_relabel import grid as push_relabel
 
         engine, names = push_relabel.GridPushRelabel, push_relabel.STATS
-    grid = to_integers(graph)
-    source_side, routed, stats = np.greater(grid.supply, 0), 0, dict.fromkeys(names, 0)
-    if (window := grid.contested_window()) is not None:
+    progress = never_falling(progress)
+
+    def solve(grid: IntegerGrid) -> Attempt:
+        side = np.greater(grid.supply, 0)
+        if (window := grid.contested_window()) is None:
+            return Attempt(side, 0, dict.fromkeys(names, 0))
         flow = engine(grid.cropped(window), threads)
-        source_side[window] = flow.solve(minimal, progress)
-        routed, stats = flow.routed_flow(), {name: flow.stats[name] for name in names}
-    if grid.scale is None:
-        value: int | float = shared_capacity(graph.source, graph.sink) + routed
-    else:
-        value = graph.cut_value(source_side)
-    return Cut(value, source_side, stats)
+        side[window] = flow.solve(minimal, progress)
+        return Attempt(side, flow.routed_flow(), {name: flow.stats[name] for name in names})
+
+    grid = to_integers(graph)
+    return refine(graph, grid, solve(grid), solve).as_cut(graph, rounded=grid.scale is not None)

@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from segcut._errors import SegcutError
 from segcut._runtime.arrays import Array, BoolArray
+from segcut.flow.problems.copying import CopiedWhole
 from segcut.flow.problems.graph import whole_number
 from segcut.flow.problems.supplies import split_supplies, with_terminals
 from segcut.flow.solvers.registry import DEFAULT_SOLVER, Options
@@ -14,7 +15,7 @@ from segcut.flow.uses.max_flow import max_flow
 
 
 @dataclass(frozen=True, eq=False)
-class Preflow:
+class Preflow(CopiedWhole):
     """A maximum preflow.
 
     Attributes

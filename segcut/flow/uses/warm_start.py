@@ -1,7 +1,8 @@
 """`IncrementalCut`: change capacities, and solve again from the flow already found."""
 
+import copy
 from collections.abc import Iterable, Sequence
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,9 +11,12 @@ from segcut._errors import SegcutError
 from segcut._runtime.arrays import Array, BoolArray, IntArray
 from segcut._runtime.progress import Progress, report
 from segcut._runtime.threads import thread_count
+from segcut.flow.answers.attempts import Attempt, added_stats, never_falling, refine
 from segcut.flow.answers.cut import Cut, Side, wants_minimal
 from segcut.flow.problems.capacities import as_capacities, largest_capacity, shared_capacity
+from segcut.flow.problems.copying import CopiedWhole
 from segcut.flow.problems.grid import GridGraph
+from segcut.flow.problems.grid_refinement import may_be_too_fine
 from segcut.flow.problems.integer_grid import IntegerGrid, to_integers
 from segcut.flow.solvers.pseudoflow.grid import GridPseudoflow
 from segcut.flow.solvers.registry import DEFAULT_SOLVER, check_solver
@@ -21,12 +25,14 @@ from segcut.flow.uses.min_cut import min_cut
 Planes = ArrayLike | Sequence[ArrayLike]
 
 
-class IncrementalCut:
+class IncrementalCut(CopiedWhole):
     """The minimum cut of a grid whose capacities change.
 
     Every `solve` returns what `min_cut` would for the current capacities, but starts from the
     pseudoflow of the last. Only the default solver can do so; the others start afresh. The
     capacities are copied. A change that is refused leaves everything as it was.
+
+    A copy is independent, and keeps the pseudoflow. A pickle holds only the capacities.
 
     Examples
     --------
@@ -41,32 +47,49 @@ class IncrementalCut:
 
     __module__ = "segcut"
 
+    _graph: GridGraph
+    _grid: IntegerGrid  # `_graph` in the units of `_flow`
+    _flow: GridPseudoflow | None
+    _shared: int  # for integers, what flows straight through the cells
+
     def __init__(
         self, graph: GridGraph, *, solver: str = DEFAULT_SOLVER, threads: int | None = None
     ) -> None:
         check_solver(solver)
         if not isinstance(graph, GridGraph):
             raise SegcutError(f"IncrementalCut needs a GridGraph, not {type(graph).__name__}.")
-        self._solver, self._threads = solver, thread_count(threads)
-        self._grid: IntegerGrid
-        self._flow: GridPseudoflow | None = None
-        self._adopt(_with_own_edges(graph, graph.source.copy(), graph.sink.copy()))
+        self._start(graph, solver, thread_count(threads))
 
     def solve(self, side: Side = "minimal", *, progress: Progress | None = None) -> Cut:
-        """The minimum cut for the current capacities."""
+        """The minimum cut for the current capacities.
+
+        Raises if that cut has to cross an integer edge too large to add in 64 bits. The
+        capacities can then be changed and solved again.
+        """
         minimal = wants_minimal(side)
         if self._solver != DEFAULT_SOLVER or self._grid.supply.size == 0:
             return min_cut(self._graph, self._solver, self._threads, side, progress=progress)
-        # Taken out meanwhile, so that an interrupted solve leaves no half-updated state behind.
-        flow, self._flow = self._flow or GridPseudoflow(self._grid, self._threads), None
-        source_side = flow.solve(minimal, progress)
-        self._flow = flow
+        progress = never_falling(progress)
+
+        def solve_in(grid: IntegerGrid) -> Attempt:
+            # Taken out meanwhile, so that an interrupted solve leaves no half-updated state behind.
+            flow, self._flow = self._flow if grid is self._grid else None, None
+            self._grid, flow = grid, flow or GridPseudoflow(grid, self._threads)
+            attempt = Attempt(flow.solve(minimal, progress), flow.routed_flow(), dict(flow.stats))
+            self._flow = flow
+            return attempt
+
+        first = solve_in(self._grid)
+        if may_be_too_fine(self._graph, self._grid, first.routed):
+            afresh = solve_in(to_integers(self._graph))
+            first = afresh._replace(stats=added_stats(first.stats, afresh.stats))
+        source_side, routed, stats = refine(self._graph, self._grid, first, solve_in)
         if self._grid.scale is None:
-            value: int | float = self._shared + flow.routed_flow()
+            value: int | float = self._shared + routed
         else:
             value = self._graph.cut_value(source_side)
         report(progress, 1.0)
-        return Cut(value, source_side, dict(flow.stats))
+        return Cut(value, source_side, stats)
 
     def set_terminals(self, source: ArrayLike, sink: ArrayLike, *, at: Any = None) -> None:
         """Set the capacities of s -> p and p -> t, as ``source[at] = ...`` would.
@@ -127,8 +150,28 @@ class IncrementalCut:
             self._adopt(original)
         return [sides[pull] for pull in pulls.tolist()]
 
+    def __deepcopy__(self, memo: dict[int, Any]) -> Self:
+        twin = object.__new__(type(self))
+        memo[id(self)] = twin
+        vars(twin).update(copy.deepcopy(vars(self), memo))
+        return twin
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name not in ("_grid", "_flow")}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # The arrays of a pickle may be read-only or shared, so they are copied like a caller's.
+        vars(self).update(state)
+        self._start(self._graph, self._solver, self._threads)
+
+    def _start(self, graph: GridGraph, solver: str, threads: int) -> None:
+        self._solver, self._threads, self._flow = solver, threads, None
+        self._adopt(_with_own_edges(graph, graph.source.copy(), graph.sink.copy()))
+
     def _adopt(self, graph: GridGraph) -> None:
-        grid = to_integers(graph)
+        # Units that had to be refined will most likely be needed again, and they keep the flow.
+        is_refined = self._flow is not None and self._grid.refined_by > 0
+        grid = to_integers(graph, self._grid.scale if is_refined else None)
         if self._flow is not None and _same_units(grid, self._grid):
             self._flow.set_grid(grid)
         else:

@@ -61,12 +61,16 @@ class GridPseudoflow:
         self._whole = (self._lattice.first, self._lattice.stop)
         self._reach = int(self._lattice.step.max())
         self._slabs = self._split(threads)
-        self._excess = as_grid(self._lattice, self._lattice.excess, self._shape)
         self._turned = False  # True: the lattice holds the mirror problem, from sink to source
         self._unsettled = grid.supply.size  # nodes whose supply is new since the last solve
         self._changed: Slab | None = None  # the range that those nodes lie in
         self._offered = _positive_part(grid.supply)
         self.stats: Counter[str] = Counter()
+
+    @property
+    def _excess(self) -> IntArray:
+        """A view. If it were stored, a copy of this object would part it from the lattice."""
+        return as_grid(self._lattice, self._lattice.excess, self._shape)
 
     def solve(self, minimal: bool, progress: Progress | None = None) -> BoolArray:
         """The minimal or the maximal source set."""
