@@ -5,31 +5,41 @@ two labels choose again between those two. One cut finds the best of either, and
 each label, or each pair, once.
 """
 
+import functools
 import itertools
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from numbers import Integral, Real
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from segcut._errors import SegcutError
-from segcut._runtime.arrays import Array, IntArray, neighbour_windows
+from segcut._runtime.arrays import Array, BoolArray, IntArray, neighbour_windows
 from segcut._runtime.progress import Progress, report
 from segcut._runtime.threads import thread_count
 from segcut.flow.problems.capacities import as_capacities, largest_capacity
+from segcut.flow.problems.copying import CopiedWhole
 from segcut.flow.problems.grid import GridGraph
+from segcut.flow.problems.precision import RELATIVE_TOLERANCE
 from segcut.flow.solvers.registry import DEFAULT_SOLVER, check_solver
 from segcut.flow.uses.expansion_moves import Costs, MoveGraphs, energy_of
 from segcut.flow.uses.min_cut import min_cut
 
 MoveKind = Literal["expansion", "swap"]
+_COARSEST_MOVE = 1e-3  # the share of the excess by which a move may miss, whatever the tolerance
+
+
+class _Scored(NamedTuple):
+    labels: IntArray
+    energy: float
+    excess: float
 
 
 @dataclass(frozen=True, eq=False)
-class Labelling:
+class Labelling(CopiedWhole):
     """A label for each cell.
 
     Attributes
@@ -82,7 +92,8 @@ def alpha_expansion(
         The labels to start from. By default, each cell's cheapest.
     tolerance : float
         Stop once a whole cycle saves at most this share of the energy, counted from the sum of
-        the cheapest costs. With 0, no single move can improve the result.
+        the cheapest costs. With 0, no single move can improve the result by more than
+        `min_cut`'s rounding, however large the costs that it avoids.
     max_cycles : int, optional
     solver, threads, progress
         As for `min_cut`.
@@ -106,27 +117,37 @@ def alpha_expansion(
     graphs = MoveGraphs(costs, grid.shape, grid.offsets, whole)
 
     labels = _starting_labels(table, initial)
-    lowest = (
-        costs.unary.min(axis=0).sum(dtype=float) + costs.weights.sum(dtype=float) * matrix.min()
-    )
-    cycle = list(itertools.combinations(range(len(matrix)), 1 if kind == "expansion" else 2))
-    energies = [energy_of(costs, labels)]
-    for move in itertools.islice(itertools.cycle(cycle), max_cycles and max_cycles * len(cycle)):
-        sink_label, source_label = _choices(labels, move)
+    least_pair = float(matrix.min())
+    precision = min(max(tolerance, RELATIVE_TOLERANCE), _COARSEST_MOVE)
+
+    def try_move(start: _Scored, move: tuple[int, ...]) -> _Scored:
+        sink_label, source_label = _choices(start.labels, move)
         cut = min_cut(graphs.graph(sink_label, source_label), solver, threads)
         moved = np.where(cut.source_side.reshape(-1), source_label, sink_label)
-        energy = energies[-1] if np.array_equal(moved, labels) else energy_of(costs, moved)
-        if energy < energies[-1]:  # a cut of rounded costs may be no better
-            labels = moved
-        energies.append(min(energy, energies[-1]))
+        if np.array_equal(moved, start.labels):
+            return start
+        tried = _Scored(moved, *energy_of(costs, moved, least_pair))
+        # A cut of rounded costs may be no better. Sums that overflowed cannot be compared.
+        return tried if tried.excess < start.excess or math.isinf(start.excess) else start
+
+    cycle = list(itertools.combinations(range(len(matrix)), 1 if kind == "expansion" else 2))
+    best = _Scored(labels, *energy_of(costs, labels, least_pair))
+    energies, excesses = [best.energy], [best.excess]
+    for move in itertools.islice(itertools.cycle(cycle), max_cycles and max_cycles * len(cycle)):
+        start, best = best, try_move(best, move)
+        if best.excess > 0 and graphs.rounding > precision * best.excess:
+            graphs.become_precise()
+            best = try_move(start, move)
+        energies.append(min(best.energy, energies[-1]))
+        excesses.append(best.excess)
         report(progress, 1 - 0.5 ** (len(energies) / len(cycle)))
         # A move cannot improve on itself, so it is enough that all the others have had a turn.
         if len(energies) > len(cycle):
-            saved = energies[-len(cycle)] - energies[-1]
-            if saved <= tolerance * max(energies[-1] - lowest, 0):
+            saved = excesses[-len(cycle)] - best.excess
+            if not saved > tolerance * best.excess:  # NaN too, if both overflowed
                 break
     report(progress, 1.0)
-    return Labelling(labels.reshape(grid.shape), energies[-1], tuple(energies), kind)
+    return Labelling(best.labels.reshape(grid.shape), energies[-1], tuple(energies), kind)
 
 
 def _choices(labels: IntArray, move: tuple[int, ...]) -> tuple[IntArray, IntArray]:
@@ -139,11 +160,18 @@ def _choices(labels: IntArray, move: tuple[int, ...]) -> tuple[IntArray, IntArra
 
 def _move_kind(matrix: Array) -> MoveKind:
     """A cut can find a move only if parting two cells never costs less than moving both."""
-    slack, same = 1e-7 * np.ptp(matrix), matrix.diagonal()
-    detours = (matrix[:, [a]] + matrix[a] - same[a] for a in range(len(matrix)))
-    if all((matrix <= detour + slack).all() for detour in detours):
+    same, spread = matrix.diagonal(), np.ptp(matrix)
+
+    def exceeds(left: tuple[Array, Array], right: tuple[Array, Array]) -> BoolArray:
+        """By more than the rounding of these four entries; a huge one elsewhere excuses nothing."""
+        size = functools.reduce(np.maximum, map(np.abs, left + right))
+        slack = np.minimum(1e-7 * spread, 1e-6 * size)
+        return np.asarray((left[0] - right[0]) + (left[1] - right[1]) > slack)
+
+    detours = (((matrix, same[a]), (matrix[:, [a]], matrix[a])) for a in range(len(matrix)))
+    if not any(exceeds(direct, detour).any() for direct, detour in detours):
         return "expansion"
-    repelling = same[:, None] + same > matrix + matrix.T + slack
+    repelling = exceeds((same[:, None], same), (matrix, matrix.T))
     if repelling.any():
         a, b = np.argwhere(repelling)[0]
         raise SegcutError(
@@ -218,7 +246,8 @@ def _flattened(table: Array, matrix: Array, grid: GridGraph) -> Costs:
         plane[here] = given[here]
     strides = [math.prod(grid.shape[axis + 1 :]) for axis in range(len(grid.shape))]
     steps = np.array([np.dot(offset, strides) for offset in grid.offsets], np.int64)
-    return Costs(unary, matrix, weights.reshape(len(weights), unary.shape[1]), steps)
+    weights = weights.reshape(len(weights), unary.shape[1])
+    return Costs(unary, matrix, weights, steps, unary.min(axis=0))
 
 
 def _is_whole(values: Array) -> bool:

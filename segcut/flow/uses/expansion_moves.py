@@ -1,20 +1,27 @@
 """A labelling energy on a grid, and the graph whose minimum cut is its best move.
 
 In a *move* each cell chooses between two labels: `sink_label` or `source_label`, by its side of
-the cut. The construction is that of Kolmogorov and Zabih, with each pair's capacity shared between
-its two arcs, so that little flow has to travel.
+the cut. The construction is that of Kolmogorov and Zabih, in two forms. The *quick* graph is in
+integers, with each pair's capacity shared between its two arcs, so that little flow has to travel.
+Its unit comes from the largest cost. The *precise* graph is in floats, and adds only terms that are
+not negative, so a huge cost that the best move avoids takes nothing from the small ones.
+
+The *excess* of a labelling is its energy less the sum of the cheapest costs.
 """
 
 import math
+import sys
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from segcut._runtime.arrays import Array, IntArray, Offset
 from segcut._runtime.jit import at, kernel
 from segcut.flow.problems.grid import GridGraph
 
 _INT32_ROOM = 2**28  # for all the arcs of one cell
+_FEWEST_TERMS = 2**20  # a small problem is held to the unit of a large one, which costs it little
 
 
 class Costs(NamedTuple):
@@ -22,46 +29,62 @@ class Costs(NamedTuple):
     matrix: Array  # (label, label)
     weights: Array  # (offset, cell); 0 where the neighbour would be off the grid
     steps: IntArray  # how far each offset moves in a flattened array
+    cheapest: Array  # (cell,); the least of its unary costs
 
 
 class Capacities(NamedTuple):
-    source: IntArray
-    sink: IntArray
-    forward: IntArray
-    backward: IntArray
+    source: Array
+    sink: Array
+    forward: Array
+    backward: Array
 
 
 class MoveGraphs:
-    """Builds the graph of one move after another, in the same arrays."""
+    """Builds the graph of one move after another, in the same arrays. They start out quick."""
 
     def __init__(
         self, costs: Costs, shape: tuple[int, ...], offsets: tuple[Offset, ...], whole: bool
     ) -> None:
         self._costs, self._shape, self._offsets = costs, shape, offsets
-        around = (
-            2 * len(offsets) * float(costs.weights.max(initial=0)) * float(np.ptp(costs.matrix))
-        )
+        heaviest = float(costs.weights.max(initial=0))
+        around = 2 * len(offsets) * heaviest * float(np.ptp(costs.matrix))
         # Whole numbers stay as they are. Others are scaled to fill 32 bits.
-        fits = whole and around < 2**53
+        fits = whole and around < 2**51
         self._scale = 1.0 if fits else math.ldexp(_INT32_ROOM, -max(math.frexp(around)[1], -900))
+        if not math.isfinite(around + heaviest * self._scale):
+            self.become_precise()
+            return
+        terms = max(costs.cheapest.size + costs.weights.size, _FEWEST_TERMS)
+        self.rounding = 0.0 if fits else terms / self._scale  # a move misses the best by no more
         self._decisive = math.ceil(around * self._scale) + 2.0 * len(offsets) + 1
-        dtype = np.int32 if around * self._scale <= _INT32_ROOM else np.int64
-        cells = costs.unary.shape[1]
-        self._pull = np.empty(cells)
-        self._capacities = Capacities(
-            *np.empty((2, cells), dtype), *np.zeros((2, len(offsets), cells), dtype)
-        )
+        self._pull = np.empty(costs.cheapest.size)
+        self._allocate(np.int32 if around * self._scale <= _INT32_ROOM else np.int64)
+
+    def become_precise(self) -> None:
+        self.rounding = 0.0
+        self._allocate(np.float64)
 
     def graph(self, sink_label: IntArray, source_label: IntArray) -> GridGraph:
-        labels, limits = (sink_label, source_label), (self._scale, self._decisive)
-        _fill_move(self._costs, *labels, *limits, self._pull, self._capacities)
+        labels = sink_label, source_label
+        if self._capacities.source.dtype.kind == "f":
+            largest = sys.float_info.max / (2 * len(self._offsets) + 2)  # so a cell's sum is finite
+            _fill_precise_move(self._costs, *labels, largest, self._capacities)
+        else:
+            limits = self._scale, self._decisive
+            _fill_quick_move(self._costs, *labels, *limits, self._pull, self._capacities)
         source, sink = (array.reshape(self._shape) for array in self._capacities[:2])
         forward, backward = (array.reshape(-1, *self._shape) for array in self._capacities[2:])
         return GridGraph(source, sink, self._offsets, forward, backward)
 
+    def _allocate(self, dtype: DTypeLike) -> None:
+        offsets, cells = self._costs.weights.shape
+        self._capacities = Capacities(
+            *np.empty((2, cells), dtype), *np.zeros((2, offsets, cells), dtype)
+        )
+
 
 @kernel
-def _fill_move(
+def _fill_quick_move(
     costs: Costs,
     sink_label: IntArray,
     source_label: IntArray,
@@ -96,12 +119,50 @@ def _fill_move(
 
 
 @kernel
-def energy_of(costs: Costs, labels: IntArray) -> float:
-    total = 0.0
+def _fill_precise_move(
+    costs: Costs, sink_label: IntArray, source_label: IntArray, largest: float, out: Capacities
+) -> None:
+    """A cell pays its source arc if it stays, and its sink arc if it goes."""
+    for p in range(len(sink_label)):
+        stay, go = costs.unary[at(sink_label[p]), p], costs.unary[at(source_label[p]), p]
+        saving = np.float64(stay) - np.float64(go)
+        out.source[p], out.sink[p] = max(saving, 0.0), max(-saving, 0.0)
+    for k, step in enumerate(costs.steps):
+        for p in range(max(-step, 0), len(sink_label) - max(step, 0)):
+            here, there = at(p), at(p + step)
+            weight = np.float64(costs.weights[k, here])
+            p_stays, p_goes = at(sink_label[here]), at(source_label[here])
+            q_stays, q_goes = at(sink_label[there]), at(source_label[there])
+            neither, both = costs.matrix[p_stays, q_stays], costs.matrix[p_goes, q_goes]
+            only_p, only_q = costs.matrix[p_goes, q_stays], costs.matrix[p_stays, q_goes]
+            # Each of p's choices pays the least that it can cost, then each of q's the least of
+            # what is left. Only the two mixed choices can cost more, and those are the arcs.
+            p_staying, p_going = min(neither, only_q), min(only_p, both)
+            neither, only_q = max(neither - p_staying, 0.0), max(only_q - p_staying, 0.0)
+            only_p, both = max(only_p - p_going, 0.0), max(both - p_going, 0.0)
+            q_staying, q_going = min(neither, only_p), min(only_q, both)
+            out.source[here] += min(weight * max(p_staying - p_going, 0.0), largest)
+            out.sink[here] += min(weight * max(p_going - p_staying, 0.0), largest)
+            out.source[there] += min(weight * q_staying, largest)
+            out.sink[there] += min(weight * q_going, largest)
+            out.forward[k, here] = min(weight * (only_p - q_staying), largest)
+            out.backward[k, here] = min(weight * (only_q - q_going), largest)
+
+
+@kernel
+def energy_of(costs: Costs, labels: IntArray, least_pair: float) -> tuple[float, float]:
+    """The energy and the excess. Each has its own sum, since either may dwarf the other.
+
+    `max` keeps the compiler from moving a subtraction out of its term.
+    """
+    energy = excess = 0.0
     for p in range(len(labels)):
-        total += costs.unary[at(labels[p]), p]
+        cost = np.float64(costs.unary[at(labels[p]), p])
+        energy += cost
+        excess += max(cost - np.float64(costs.cheapest[p]), 0.0)
     for k, step in enumerate(costs.steps):
         for p in range(max(-step, 0), len(labels) - max(step, 0)):
-            pair = at(labels[at(p)]), at(labels[at(p + step)])
-            total += costs.weights[k, at(p)] * costs.matrix[pair]
-    return total
+            cost = costs.matrix[at(labels[at(p)]), at(labels[at(p + step)])]
+            energy += costs.weights[k, at(p)] * cost
+            excess += costs.weights[k, at(p)] * max(cost - least_pair, 0.0)
+    return float(energy), float(excess)
