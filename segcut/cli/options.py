@@ -48,7 +48,7 @@ Threads = Annotated[
 Frame = Annotated[
     int | None,
     typer.Option(
-        "--frame", min=0, metavar="N", help="Of an animation, time series or stack, from 0."
+        "--frame", min=0, metavar="N", help="Of an animation, series, stack or PDF, from 0."
     ),
 ]
 Axes = Annotated[
@@ -56,6 +56,10 @@ Axes = Annotated[
     typer.Option(
         "--axes", metavar="TZCYX", help="The axes of a TIFF or .npy file, in stored order."
     ),
+]
+Dpi = Annotated[
+    float | None,
+    typer.Option("--dpi", metavar="N", help="The resolution of a PDF's page. Default: 200."),
 ]
 Spacing = Annotated[
     str | None,

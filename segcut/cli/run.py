@@ -15,7 +15,7 @@ def run(
     image: Annotated[
         Path,
         typer.Argument(
-            metavar="IMAGE", help="An image, a volume, a DICOM folder, or - for a pipe."
+            metavar="IMAGE", help="An image, a volume, a PDF, a DICOM folder, or - for a pipe."
         ),
     ],
     output: Annotated[
@@ -58,6 +58,7 @@ def run(
     ] = None,
     frame: options.Frame = None,
     axes: options.Axes = None,
+    dpi: options.Dpi = None,
     spacing: options.Spacing = None,
     max_pixels: options.MaxPixels = None,
     model: options.Model = None,
@@ -104,6 +105,7 @@ def run(
                 save_colours=save_colours,
                 frame=frame,
                 axes=axes,
+                dpi=dpi,
                 max_pixels=max_pixels,
                 prior=prior,
                 invert=invert,

@@ -1,24 +1,24 @@
 """Reads image files as a viewer shows them. The format is told by content, never by name."""
 
-import contextlib
-import io
+import math
 import os
-import sys
-import threading
-import warnings
-import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from importlib import import_module
-from numbers import Integral
+from numbers import Integral, Real
 from pathlib import Path
 from typing import BinaryIO
 
-from PIL import Image, UnidentifiedImageError
+from PIL import UnidentifiedImageError
 
 from segcut._errors import SegcutError
-from segcut.io.readers import dicom, nifti, npy, pictures
-from segcut.io.readers.pictures import from_pillow
+from segcut.io.readers import metaimage, nifti, npy, nrrd, pdf
+from segcut.io.readers.dicom import reader as dicom
+from segcut.io.readers.libraries import our_settings
+from segcut.io.readers.pictures import headers
+from segcut.io.readers.pictures import reader as pictures
+from segcut.io.readers.pictures.reader import from_pillow
 from segcut.io.readers.request import ReadRequest, TooManyPixels
+from segcut.io.sources import Source, name_of, opened, path_of
 from segcut.io.stored_image import StoredImage
 
 __all__ = [
@@ -37,35 +37,42 @@ IMAGE_SUFFIXES = (
     *(".png", ".apng", ".jpg", ".jpeg", ".jpe", ".jfif", ".webp", ".gif", ".bmp", ".jp2"),
     *(".avif", ".heic", ".heif", ".pbm", ".pgm", ".ppm", ".pnm", ".tga"),
     *(".ome.tif", ".ome.tiff", ".tif", ".tiff", ".npy", ".nii", ".nii.gz", ".dcm"),
+    *(".nrrd", ".nhdr", ".mha", ".mhd", ".pdf"),
 )
 _TIFF_MARKS = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
-_HEIC_BRANDS = (b"heic", b"heix", b"heim", b"heis", b"hevc", b"hevx", b"mif1", b"msf1")
 
 
 def read_image(
-    path: str | os.PathLike[str],
+    source: Source,
     *,
     frame: int | None = None,
     axes: str | None = None,
+    dpi: float | None = None,
     max_pixels: int | None = None,
     like: StoredImage | None = None,
 ) -> StoredImage:
-    """Read a file, a folder of DICOM slices, or with "-" standard input.
+    """Read a path, a folder of DICOM slices, "-" for standard input, bytes or an open file.
 
-    An array of the shape of `like` is taken to have its axes, too.
+    `dpi` is the resolution at which a PDF's page is drawn. An array of the shape of `like` is taken
+    to have its axes, too.
     """
     if frame is not None and not (isinstance(frame, Integral) and frame >= 0):
         raise SegcutError(f"frame must be a whole number, counted from 0, not {frame!r}.")
-    name = "standard input" if os.fspath(path) == "-" else os.fspath(path)
-    return _read(
-        ReadRequest(Path(path), name, _limit(max_pixels), frame, _checked_axes(axes), like)
+    if dpi is not None and not (isinstance(dpi, Real) and math.isfinite(dpi) and dpi > 0):
+        raise SegcutError(f"dpi must be a positive number, such as 300, not {dpi!r}.")
+    request = ReadRequest(
+        path_of(source), name_of(source), _limit(max_pixels), frame, _checked_axes(axes), dpi, like
     )
+    stored = _read(source, request)
+    if dpi is not None and stored.geometry.format != "pdf":
+        request.warn("is not a PDF, so --dpi has no effect on it.")
+    return stored
 
 
 def pixel_count(path: str | os.PathLike[str]) -> int:
     """The pixels or voxels that reading the file would decode, from its header alone."""
     try:
-        _read(ReadRequest(Path(path), os.fspath(path), max_pixels=-1, quiet=True))
+        _read(path, ReadRequest(path_of(path), name_of(path), max_pixels=-1, quiet=True))
     except TooManyPixels as stopped:
         return stopped.count
     raise AssertionError("every reader checks the limit")
@@ -77,21 +84,22 @@ def image_stem(path: Path) -> str:
     return path.name[: len(path.name) - len(suffix)]
 
 
-def _read(request: ReadRequest) -> StoredImage:
+def _read(source: Source, request: ReadRequest) -> StoredImage:
     try:
-        with _LIBRARIES.quiet():
-            if os.fspath(request.path) != "-" and request.path.is_dir():
-                return dicom.read_folder(request)
-            with _seekable(request.path) as file:
-                head = file.read(1024)
-                if not head:
-                    raise SegcutError(f"{request.name} is empty.")
+        with our_settings():
+            if request.path is not None and request.path.is_dir():
+                return dicom.read_folder(request.path, request)
+            with opened(source) as file:
+                reader = _reader_for(file, request)
                 file.seek(0)
-                return _reader_for(head)(file, request)
+                return reader(file, request)
     except (SegcutError, MemoryError, Warning):
         raise
     except UnidentifiedImageError:
-        raise SegcutError(f"{request.name} is not an image in a known format.") from None
+        raise SegcutError(
+            f"{request.name} is damaged, or not an image in a known format. If another program "
+            "opens it, save it from there as PNG or TIFF."
+        ) from None
     except Exception as error:  # a decoder may answer damage with any exception at all
         reason = getattr(error, "strerror", None) or " ".join(str(error).split()).rstrip(".")
         if not (isinstance(error, OSError | ValueError | RuntimeError) and reason):
@@ -99,26 +107,28 @@ def _read(request: ReadRequest) -> StoredImage:
         raise SegcutError(f"Cannot read {request.name}: {reason}.") from None
 
 
-def _reader_for(head: bytes) -> Callable[[BinaryIO, ReadRequest], StoredImage]:
+def _reader_for(
+    file: BinaryIO, request: ReadRequest
+) -> Callable[[BinaryIO, ReadRequest], StoredImage]:
+    head = file.read(4096)
+    if not head:
+        raise SegcutError(f"{request.name} is empty.")
     if dicom.is_dicom(head):  # first, because its preamble may be a TIFF header
         return dicom.read
     if head.startswith(_TIFF_MARKS):
-        return import_module("segcut.io.readers.tiff").read  # type: ignore[no-any-return]
+        return import_module("segcut.io.readers.tiff.reader").read  # type: ignore[no-any-return]
     if head.startswith(b"\x93NUMPY"):
         return npy.read
-    if head[4:8] == b"ftyp" and head[8:12] in _HEIC_BRANDS and b"avif" not in head[:64]:
-        return pictures.read_heic
-    if head.startswith(nifti.GZIP):
-        head = zlib.decompressobj(wbits=31).decompress(head, 348)
-    return nifti.read if nifti.version_of(head) else pictures.read
-
-
-def _seekable(path: Path) -> BinaryIO:
-    if os.fspath(path) == "-":
-        if sys.stdin is None or sys.stdin.isatty():
-            raise SegcutError("- stands for standard input, but nothing is piped in.")
-        return io.BytesIO(sys.stdin.buffer.read())
-    return path.open("rb") if path.is_file() else io.BytesIO(path.read_bytes())
+    if head.startswith(b"NRRD0"):
+        return nrrd.read
+    if nifti.version_of(file):
+        return nifti.read
+    if headers.format_of(head) is None:  # a picture's comment could pass for either of these
+        if metaimage.is_metaimage(head):
+            return metaimage.read
+        if pdf.is_pdf(head):
+            return pdf.read
+    return pictures.read
 
 
 def _limit(given: int | None) -> int:
@@ -141,33 +151,3 @@ def _checked_axes(given: str | None) -> str | None:
             f"--axes takes Y, X and any of T, Z and C, once each, in stored order, not {given!r}."
         )
     return axes
-
-
-class _Libraries:
-    """Lifts Pillow's pixel limit in favour of ours, and hides the decoders' remarks on metadata.
-
-    Both settings belong to the process, so the last of several reading threads restores them.
-    """
-
-    def __init__(self) -> None:
-        self._lock, self._readers, self._undo = threading.Lock(), 0, contextlib.ExitStack()
-
-    @contextlib.contextmanager
-    def quiet(self) -> Iterator[None]:
-        with self._lock:
-            if self._readers == 0:
-                self._undo.enter_context(warnings.catch_warnings())
-                warnings.filterwarnings("ignore", module="PIL|pydicom|nibabel|tifffile")
-                self._undo.callback(setattr, Image, "MAX_IMAGE_PIXELS", Image.MAX_IMAGE_PIXELS)
-                Image.MAX_IMAGE_PIXELS = None
-            self._readers += 1
-        try:
-            yield
-        finally:
-            with self._lock:
-                self._readers -= 1
-                if self._readers == 0:
-                    self._undo.close()
-
-
-_LIBRARIES = _Libraries()

@@ -66,6 +66,7 @@ def segment_file(
     save_colours: PathLike | None = None,
     frame: int | None = None,
     axes: str | None = None,
+    dpi: float | None = None,
     max_pixels: int | None = None,
     **options: Any,
 ) -> Segmentation | LabelSegmentation:
@@ -95,9 +96,11 @@ def segment_file(
     save_colours : path, optional
         Where to write the result's colour models, as JSON.
     frame : int, optional
-        Of an animation, a time series or a stack, counted from 0.
+        Of an animation, a time series or a stack, or the page of a PDF, counted from 0.
     axes : str, optional
         Of a TIFF or .npy file, in stored order, such as "ZCYX".
+    dpi : float, optional
+        The resolution at which a PDF's page is drawn, in pixels to an inch. By default 200.
     max_pixels : int, optional
         Refuse larger files. By default SEGCUT_MAX_PIXELS, or 500 million.
     **options
@@ -127,7 +130,7 @@ def segment_file(
         own = {"seeds": seeds, "cutout": cutout, "invert": invert, "save_colours": save_colours}
         options = _for_labels(own | options, labels, classes)
 
-    stored = read_image(image, frame=frame, axes=axes, max_pixels=max_pixels)
+    stored = read_image(image, frame=frame, axes=axes, dpi=dpi, max_pixels=max_pixels)
     main: Content = "labels" if several else "mask"
     wanted: dict[Content, PathLike | None] = {"overlay": overlay, "cutout": cutout}
     outputs = {main: _mask_path(Path(image), output, stored)}
@@ -135,11 +138,11 @@ def segment_file(
     files: dict[str, Path] = {content: path for content, path in outputs.items()}  # noqa: C416
     if save_colours is not None:
         files["colours"] = Path(save_colours)
-    check_outputs(files.values(), map(Path, inputs))
+    check_outputs(files.values(), [*map(Path, inputs), *stored.data_files])
     names = {content: _checked_name(path, content, stored) for content, path in outputs.items()}
     lifted, geometry = lift(stored, "auto", spacing), stored.geometry
     if spacing is not None:
-        geometry = replace(geometry, spacing=tuple(map(float, spacing)))
+        geometry = geometry.with_spacing(tuple(map(float, spacing)))
     stats: dict[str, Any] = {"files": {content: str(path) for content, path in files.items()}}
     if len(stored.shape) == 3 and geometry.spacing is not None:
         stats["spacing"] = geometry.spacing

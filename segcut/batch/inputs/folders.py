@@ -19,7 +19,10 @@ _HINT_ENDINGS = {
     "labels": ("_labels", "_seeds", "_strokes", ""),
     "prior": ("_prior", "", "_mask"),
 }
-_VOLUME_SUFFIXES = ".tif", ".tiff", ".npy", ".nii", ".nii.gz", ".dcm"
+_VOLUME_SUFFIXES = (
+    *(".tif", ".tiff", ".npy", ".nii", ".nii.gz", ".dcm"),
+    *(".nrrd", ".nhdr", ".mha", ".mhd"),
+)
 _WILDCARD = re.compile(r"[*?[]")
 
 
@@ -38,7 +41,7 @@ def mask_suffixes(image: str) -> tuple[str, ...]:
     """What its mask may end in. For a volume, only reading it can tell."""
     if image.lower().endswith(IMAGE_SUFFIXES) and not image.lower().endswith(_VOLUME_SUFFIXES):
         return (".png",)
-    return ".png", ".tif", ".ome.tif", ".npy", ".nii", ".nii.gz"
+    return ".png", ".tif", ".ome.tif", ".npy", ".nii", ".nii.gz", ".nrrd", ".mha"
 
 
 def split_pattern(place: str) -> tuple[str, list[str]]:

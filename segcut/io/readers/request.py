@@ -1,6 +1,5 @@
 """What all readers share: the request, its limits, and the ordering of axes."""
 
-import importlib
 import math
 import warnings
 from collections.abc import Sequence
@@ -24,21 +23,24 @@ class TooManyPixels(SegcutError):
 class ReadRequest:
     """Which file to read, and how. It holds no pixels."""
 
-    path: Path
+    path: Path | None  # None for a pipe, bytes or an open file
     name: str  # for messages
     max_pixels: int
     frame: int | None = None
     axes: str | None = None
+    dpi: float | None = None
     like: StoredImage | None = None  # the image that these strokes belong to
     quiet: bool = False
 
-    def admit(self, shape: Sequence[int], bytes_per_pixel: int) -> None:
+    def admit(self, shape: Sequence[int], bytes_per_pixel: int, way_out: str = "") -> None:
         """Call this with the header's figures, before decoding."""
+        if min(shape) < 1:
+            raise ValueError(f"its header gives it the size {' x '.join(map(str, shape))}")
         count = math.prod(map(int, shape))
         if count > self.max_pixels:
             error = TooManyPixels(
                 f"{self.name} has {count:,} pixels, more than the limit of {self.max_pixels:,}. "
-                "If that is right, raise --max-pixels or SEGCUT_MAX_PIXELS."
+                f"If that is right, raise --max-pixels or SEGCUT_MAX_PIXELS.{way_out}"
             )
             error.count = count
             raise error
@@ -74,13 +76,6 @@ class ReadRequest:
     def warn(self, fault: str) -> None:
         if not self.quiet:
             warnings.warn(f"{self.name} {fault}", SegcutWarning, stacklevel=2)
-
-
-def optional_module(module: str, extra: str, purpose: str) -> Any:
-    try:
-        return importlib.import_module(module)
-    except ImportError:
-        raise SegcutError(f'{purpose} needs {module}: pip install "segcut[{extra}]"') from None
 
 
 def size_of(file: BinaryIO) -> int:
@@ -129,3 +124,22 @@ def upright(array: Array, orientation: object) -> Array:
 def usable_spacing(lengths: Sequence[Any]) -> tuple[float, ...] | None:
     spacing = tuple(abs(float(length)) for length in lengths)
     return spacing if all(0 < length < math.inf for length in spacing) else None
+
+
+def usable_affine(affine: Array) -> Array | None:
+    """None for one that places nothing: with NaN in it, or with all voxels in one plane."""
+    is_usable = np.isfinite(affine).all() and np.linalg.det(affine[:3, :3]) != 0
+    return affine if is_usable else None
+
+
+def usable_dpi(across: Any, down: Any, orientation: object = None) -> tuple[float, float] | None:
+    """Along x and y, once the image is upright."""
+    if (dpi := usable_spacing([across, down])) is None:
+        return None
+    return (dpi[1], dpi[0]) if orientation in (5, 6, 7, 8) else (dpi[0], dpi[1])
+
+
+def usable_profile(profile: object, pixels: Array) -> bytes | None:
+    """An ICC profile, unless it describes other samples than these, such as the file's inks."""
+    spaces = {1: (b"GRAY",), 3: (b"RGB ",)}.get(pixels.shape[-1], ())
+    return profile if isinstance(profile, bytes) and profile[16:20] in spaces else None

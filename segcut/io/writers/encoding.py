@@ -10,7 +10,8 @@ from PIL import Image
 from segcut._errors import SegcutError
 from segcut._runtime.arrays import Array
 from segcut.io.stored_image import Geometry, StoredImage
-from segcut.io.writers.volumes import nifti_bytes, nifti_module, tiff_bytes
+from segcut.io.writers import metaimage, nifti, nrrd
+from segcut.io.writers.tiff import tiff_bytes
 
 Content = Literal["mask", "labels", "overlay", "cutout"]
 
@@ -25,6 +26,9 @@ class Format(NamedTuple):
 _TIFF = Format("TIFF", {"compression": "tiff_adobe_deflate"}, holds_volumes=True)
 _JPEG = Format("JPEG", {"quality": 95}, ("mask", "overlay"))
 _NIFTI = Format("NIFTI", {}, ("mask", "labels"), holds_volumes=True)
+_NRRD = Format("NRRD", {}, ("mask", "labels"), holds_volumes=True)
+_METAIMAGE = Format("METAIMAGE", {}, ("mask", "labels"), holds_volumes=True)
+_LIBRARIES = {"NIFTI": nifti.library, "NRRD": nrrd.library, "METAIMAGE": metaimage.library}
 FORMATS = {
     ".png": Format("PNG", {"compress_level": 3}),
     ".tif": _TIFF,
@@ -36,6 +40,8 @@ FORMATS = {
     ".npy": Format("NPY", {}, holds_volumes=True),
     ".nii": _NIFTI,
     ".nii.gz": _NIFTI,
+    ".nrrd": _NRRD,
+    ".mha": _METAIMAGE,
 }
 
 
@@ -44,6 +50,8 @@ def mask_suffix(image: StoredImage) -> str:
     kind = image.geometry.format
     if kind in ("nifti", "dicom"):
         return ".nii" if image.name.lower().endswith(".nii") else ".nii.gz"
+    if kind in ("nrrd", "metaimage"):
+        return ".nrrd" if kind == "nrrd" else ".mha"
     if len(image.shape) == 2:
         return ".png"
     return {"npy": ".npy", "ome": ".ome.tif"}.get(kind, ".tif")
@@ -59,8 +67,8 @@ def format_for(path: Path, content: Content, is_volume: bool = False) -> Format:
     if chosen is None:
         what = f"the {content}{' of a volume' * is_volume}"
         raise SegcutError(f"Cannot write {what} as {path}. End it in {', '.join(usable)}.")
-    if chosen is _NIFTI:
-        nifti_module()
+    if chosen.name in _LIBRARIES:
+        _LIBRARIES[chosen.name]()
     return chosen
 
 
@@ -83,7 +91,11 @@ def encode(
         np.save(buffer, geometry.as_stored(pixels) if is_map else pixels)
         return buffer.getvalue()
     if chosen is _NIFTI:
-        return nifti_bytes(pixels, geometry, packed=name.endswith(".gz"))
+        return nifti.nifti_bytes(pixels, geometry, packed=name.endswith(".gz"))
+    if chosen is _NRRD:
+        return nrrd.nrrd_bytes(pixels, geometry)
+    if chosen is _METAIMAGE:
+        return metaimage.metaimage_bytes(pixels, geometry)
     if chosen is _TIFF and is_map:
         return tiff_bytes(pixels, geometry, as_ome=name.endswith((".ome.tif", ".ome.tiff")))
     if pixels.dtype not in (np.uint8, np.uint16):

@@ -23,19 +23,30 @@ _JPEG = (COMPRESSION.JPEG, COMPRESSION.OJPEG)
 
 
 def needs_pillow(page: Any) -> bool:
-    is_lab = page.photometric == PHOTOMETRIC.CIELAB
-    is_ycbcr = page.photometric == PHOTOMETRIC.YCBCR and page.compression not in _JPEG
-    if is_lab or is_ycbcr:
+    if _is_subsampled(page) or page.compression not in tifffile.TIFF.DECOMPRESSORS:
         return True
     try:
         import imagecodecs  # noqa: F401
     except ImportError:
         return not (
-            page.compression in tifffile.TIFF.DECOMPRESSORS
-            and page.predictor in (PREDICTOR.NONE, PREDICTOR.HORIZONTAL)
+            page.predictor in (PREDICTOR.NONE, PREDICTOR.HORIZONTAL)
             and page.bitspersample in (1, 8, 16, 32, 64)
         )
     return False
+
+
+def _is_subsampled(page: Any) -> bool:
+    """tifffile undoes that only inside JPEG."""
+    is_ycbcr = page.photometric == PHOTOMETRIC.YCBCR and page.compression not in _JPEG
+    return is_ycbcr and tuple(page.tags.valueof("YCbCrSubSampling", (2, 2))) != (1, 1)
+
+
+def decoded_by_tifffile(series: Any) -> tuple[Array, int]:
+    """The array, and what its samples mean."""
+    page = series.keyframe
+    is_converted = page.compression in _JPEG and page.planarconfig == 1 and not page.extrasamples
+    is_rgb = page.photometric == PHOTOMETRIC.YCBCR and is_converted
+    return series.asarray(), PHOTOMETRIC.RGB if is_rgb else page.photometric
 
 
 def decoded_by_pillow(file: BinaryIO, series: Any, request: ReadRequest) -> tuple[Array, int]:
@@ -45,15 +56,16 @@ def decoded_by_pillow(file: BinaryIO, series: Any, request: ReadRequest) -> tupl
         page.compression in _BYTE_CODECS
         and page.bitspersample in (8, 16, 32, 64)
         and page.predictor <= PREDICTOR.FLOATINGPOINT
-        and page.photometric not in (PHOTOMETRIC.YCBCR, PHOTOMETRIC.CIELAB)
+        and not _is_subsampled(page)
         and page.fillorder == page.imagedepth == 1
     ):
         return np.stack([_from_bytes(part) for part in series]).reshape(
             series.shape
         ), page.photometric
-    missing = SegcutError(
-        f'The encoding of {request.name} needs imagecodecs: pip install "segcut[formats]"'
-    )
+    way_out = "needs a recent imagecodecs: pip install --upgrade imagecodecs"
+    if _is_subsampled(page):
+        way_out = "is a kind of subsampled YCbCr that cannot be read. Save it as RGB."
+    missing = SegcutError(f"The encoding of {request.name} {way_out}")
     is_deep_colour = page.samplesperpixel > 1 and page.bitspersample != 8
     if is_deep_colour or page.tags.valueof("Orientation", 1) != 1:  # Pillow would turn it, too
         raise missing

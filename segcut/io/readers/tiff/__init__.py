@@ -1,0 +1,1 @@
+"""TIFF, through tifffile. `reader` ties the rest together."""
