@@ -1,15 +1,21 @@
+import gzip
+import io
+import struct
 import sys
+import zlib
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
-from PIL import Image, ImageOps
+from PIL import EpsImagePlugin, Image, ImageCms, ImageFile, ImageOps
 
 from segcut import SegcutError, SegcutWarning
-from segcut.io.images import image_stem, pixel_count, read_image
+from segcut.io.images import from_pillow, image_stem, pixel_count, read_image
 from segcut.io.text import read_text
 from tests.helpers import disc, painted
+from tests.io.readers.limits import refused_in_little_memory
 
 RGB = painted(disc((24, 40), (8, 12), 6))
 HEIC = Path(__file__).parent / "samples" / "turned.heic"  # red top left, blue below; on its side
@@ -59,14 +65,14 @@ def test_orientations(tmp_path, suffix, orientation):
     assert_array_equal(read_image(file).pixels, np.array(ImageOps.exif_transpose(image)))
 
 
-def test_heic_is_turned_once_and_names_its_extra(monkeypatch):
+def test_heic_is_turned_once_and_names_its_library(monkeypatch):
     pytest.importorskip("pi_heif")
     pixels = read_image(HEIC).pixels
     assert pixels.shape == (48, 64, 3)
     expected = [(220, 40, 40), (0, 0, 0), (40, 40, 200)]
     np.testing.assert_allclose(pixels[[8, 8, 40], [16, 48, 16]], expected, atol=12)
     monkeypatch.setitem(sys.modules, "pi_heif", None)
-    with pytest.raises(SegcutError, match=r'pip install "segcut\[heic\]"'):
+    with pytest.raises(SegcutError, match="pip install pi-heif"):
         read_image(HEIC)
 
 
@@ -155,3 +161,146 @@ def test_stems(name, stem):
 def test_text_as_windows_saves_it(tmp_path, encoding):
     (tmp_path / "a").write_bytes("a = 1\r\n# é\r\n".encode(encoding))
     assert read_text(tmp_path / "a") == "a = 1\n# é\n"
+
+
+def encoded(kind, image=None, **options):
+    buffer = io.BytesIO()
+    (image or Image.fromarray(RGB)).save(buffer, kind, **options)
+    return buffer.getvalue()
+
+
+def chunk(kind, body):
+    return struct.pack(">I", len(body)) + kind + body + zlib.crc32(kind + body).to_bytes(4)
+
+
+@pytest.mark.parametrize("kind", ["EPS", "PCX", "ICO", "SGI", "QOI", "DDS"])
+def test_only_listed_formats_are_decoded(kind):
+    with pytest.raises(SegcutError, match="known format"):
+        read_image(encoded(kind))
+
+
+@pytest.mark.parametrize("kind", ["TGA", "PPM", "JPEG2000"])
+def test_the_rarer_listed_formats(kind):
+    assert_array_equal(read_image(encoded(kind)).pixels, RGB)
+
+
+def test_an_opened_eps_is_not_handed_to_ghostscript():
+    with (
+        mock.patch.object(EpsImagePlugin, "Ghostscript", side_effect=AssertionError),
+        Image.open(io.BytesIO(encoded("EPS"))) as image,
+        pytest.raises(SegcutError, match="format EPS"),
+    ):
+        from_pillow(image, "it")
+
+
+@pytest.mark.parametrize("at", [33, -12], ids=["before", "after"])
+def test_no_note_spoils_a_png(at):
+    long, plain = zlib.compress(b"a" * 2**21), encoded("PNG")
+    for note in (
+        chunk(b"zTXt", b"Comment\0\0" + long),
+        chunk(b"iTXt", b"XML:com.adobe.xmp\0\1\0\0\0" + long),
+        chunk(b"tEXt", b"transparency\0yes"),
+        chunk(b"tEXt", b"Title\0%PDF-1.4\nNDims = 2"),
+        chunk(b"tEXt", b"Title\0wrong checksum")[:-4] + bytes(4),
+        chunk(b"pHYs", b"short"),
+    ):
+        stored = read_image(plain[:at] + note + plain[at:])
+        assert_array_equal(stored.pixels, RGB)
+        assert stored.alpha is None
+
+
+def test_a_png_keeps_a_long_profile_and_an_orientation_in_text():
+    plain, profile = encoded("PNG"), bytes(16) + b"RGB " + bytes(2**21)
+    notes = chunk(b"iCCP", b"long\0\0" + zlib.compress(profile))
+    notes += chunk(b"iTXt", b"XML:com.adobe.xmp\0\1\0\0\0" + zlib.compress(b'tiff:Orientation="3"'))
+    stored = read_image(plain[:33] + notes + plain[33:])
+    assert stored.icc_profile == profile
+    assert_array_equal(stored.pixels, RGB[::-1, ::-1])
+
+
+@pytest.mark.parametrize("orientation", [3, 6])
+def test_only_a_pil_image_as_opened_is_turned(orientation):
+    exif = Image.Exif()
+    exif[0x0112] = orientation
+    with Image.open(io.BytesIO(encoded("PNG", exif=exif))) as image:
+        upright = np.array(ImageOps.exif_transpose(image))
+        assert_array_equal(from_pillow(image, "it").pixels, upright)
+        for derived in image.rotate(270, expand=True), image.rotate(180), image.crop((1, 2, 9, 7)):
+            assert_array_equal(from_pillow(derived, "it").pixels, np.array(derived))
+
+
+def test_half_a_file_is_refused_whatever_pillow_was_told(monkeypatch):
+    monkeypatch.setattr(ImageFile, "LOAD_TRUNCATED_IMAGES", True)
+    with pytest.raises(SegcutError, match="truncated"):
+        read_image(encoded("PNG")[:-400])
+    assert ImageFile.LOAD_TRUNCATED_IMAGES
+
+
+def test_canvases_are_checked_before_pillow_allocates_them():
+    png, gif = encoded("PNG"), encoded("GIF")
+    later_frame = b"," + struct.pack("<HHHHB", 0, 0, 30000, 20000, 0) + b"\2\0;"
+    canvas = (
+        b"VP8X\n\0\0\0" + bytes(4) + (29999).to_bytes(3, "little") + (19999).to_bytes(3, "little")
+    )
+    for data in (
+        png[:8] + chunk(b"IHDR", struct.pack(">II", 30000, 20000) + png[24:29]) + png[33:],
+        gif[:-1] + later_frame,
+        b"RIFF\x16\0\0\0WEBP" + canvas,
+    ):
+        with (
+            mock.patch.object(Image, "open", side_effect=AssertionError),
+            pytest.raises(SegcutError, match="600,000,000 pixels"),
+        ):
+            read_image(data)
+
+
+@pytest.mark.parametrize("kind", ["JPEG", "PNG", "WEBP"])
+def test_profile_resolution_and_exif_are_carried(kind):
+    profile, exif = ImageCms.ImageCmsProfile(ImageCms.createProfile("sRGB")).tobytes(), Image.Exif()
+    exif.update({0x010F: "Maker", 0x0112: 6, 0x011A: 300, 0x011B: 150})
+    stored = read_image(encoded(kind, icc_profile=profile, exif=exif))
+    assert (stored.icc_profile, stored.dpi, stored.exif) == (profile, (150, 300), exif.tobytes())
+    bare = read_image(encoded(kind))
+    assert (bare.icc_profile, bare.dpi, bare.exif, bare.unit) == (None,) * 4
+
+
+def test_nothing_false_is_carried():
+    exif = Image.Exif()
+    exif[0x010F] = "Maker"
+    inks = Image.fromarray(RGB).convert("CMYK")
+    stored = read_image(encoded("JPEG", inks, icc_profile=bytes(16) + b"CMYK", exif=exif))
+    assert (stored.icc_profile, stored.dpi) == (None, None)
+    assert read_image(encoded("PNG", dpi=(254, 127))).dpi == pytest.approx((254, 127))
+
+
+def test_alpha_keeps_its_depth():
+    imagecodecs = pytest.importorskip("imagecodecs")
+    pixels = np.random.default_rng(0).integers(0, 2**16, (9, 11, 4), np.uint16)
+    assert_array_equal(
+        read_image(imagecodecs.png_encode(pixels)).alpha, pixels[..., 3], strict=True
+    )
+
+
+@pytest.mark.parametrize("suffix", ["png", "tif", "npy"])
+def test_bytes_and_open_files(tmp_path, suffix):
+    path = tmp_path / f"a.{suffix}"
+    np.save(path, RGB) if suffix == "npy" else Image.fromarray(RGB).save(path)
+    data = path.read_bytes()
+    (tmp_path / "a.gz").write_bytes(gzip.compress(data))
+    pipe = mock.Mock(spec=["read"], read=io.BytesIO(data).read)
+    for source in data, bytearray(data), memoryview(data), pipe:
+        assert_array_equal(read_image(source).pixels, RGB)
+    with path.open("rb") as plain, gzip.open(tmp_path / "a.gz") as packed:
+        for file in plain, packed, io.BytesIO(data):
+            file.seek(5)
+            assert_array_equal(read_image(file).pixels, RGB)
+            assert file.read() == data[5:]
+
+
+def test_what_is_no_encoded_file(tmp_path):
+    for source, message in (b"", "is empty"), (io.StringIO("a"), '"rb"'), (7, "not int"):
+        with pytest.raises(SegcutError, match=message):
+            read_image(source)
+    (tmp_path / "huge.pgm").write_bytes(b"P5 30000 20000 255 " + bytes(2**23))
+    with (tmp_path / "huge.pgm").open("rb") as file:
+        refused_in_little_memory(file, r"huge\.pgm has 600,000,000")

@@ -167,7 +167,7 @@ def test_the_mask_is_stored_in_the_order_of_the_image(suffix):
         (["-o", "m.png"], "End it in .tif, .tiff, .npy, .nii"),
         (["--cutout", "c.png"], "no cutout"),
         (["--fg", "1,2"], "(x, y, z)"),
-        (["-o", "m.nii.gz"], 'pip install "segcut[medical]"'),
+        (["-o", "m.nii.gz"], "pip install nibabel"),
     ],
 )
 def test_what_a_volume_cannot_do(folder, monkeypatch, arguments, message):
