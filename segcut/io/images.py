@@ -97,8 +97,8 @@ def _read(source: Source, request: ReadRequest) -> StoredImage:
         raise
     except UnidentifiedImageError:
         raise SegcutError(
-            f"{request.name} is damaged, or not an image in a known format. If another program "
-            "opens it, save it from there as PNG or TIFF."
+            f"{request.name} is not an image in a known format. If another program opens it, "
+            "save it from there as PNG or TIFF."
         ) from None
     except Exception as error:  # a decoder may answer damage with any exception at all
         reason = getattr(error, "strerror", None) or " ".join(str(error).split()).rstrip(".")

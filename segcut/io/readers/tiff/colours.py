@@ -103,7 +103,8 @@ def _srgb(lab: Array) -> Array:
     roots = np.column_stack([y + lab[:, 1] / 500, y, y - lab[:, 2] / 200])
     xyz = np.where(roots > 6 / 29, roots**3, 3 * (6 / 29) ** 2 * (roots - 4 / 29)) * _D50
     linear = (xyz @ _TO_LINEAR_SRGB.T).clip(0, 1)
-    return np.where(linear > 0.0031308, 1.055 * linear ** (1 / 2.4) - 0.055, 12.92 * linear)
+    rgb: Array = np.where(linear > 0.0031308, 1.055 * linear ** (1 / 2.4) - 0.055, 12.92 * linear)
+    return rgb
 
 
 def _from_ycbcr(samples: Array, page: Any, white: float) -> Array:
@@ -120,5 +121,4 @@ def _from_ycbcr(samples: Array, page: Any, white: float) -> Array:
 
 def _rationals(page: Any, tag: str, default: list[float]) -> Array:
     pairs = page.tags.valueof(tag)
-    values: Array = np.array(default) if pairs is None else np.divide(pairs[::2], pairs[1::2])
-    return values
+    return np.array(default) if pairs is None else np.divide(pairs[::2], pairs[1::2])
