@@ -11,6 +11,11 @@ from segcut.io.text import read_text
 _PACKAGE = Path(__file__).parents[1]
 # A wheel carries the models inside the package; a checkout has them beside it.
 FOLDER = _PACKAGE / "_models" if (_PACKAGE / "_models").is_dir() else _PACKAGE.parent / "models"
+_DEEPEST, _LONGEST_CHAIN = 16, 200  # levels of tables; files that rest on each other
+
+
+class UnknownModel(SegcutError):
+    """Neither a built-in model nor a file has that name."""
 
 
 def models() -> dict[str, str]:
@@ -24,16 +29,20 @@ def read_model(model: str | os.PathLike[str], _chain: tuple[Path, ...] = ()) -> 
     file = _locate(model, _chain[-1].parent if _chain else Path())
     if file in _chain:
         raise SegcutError(f"{file.name} is based on itself. Change its based_on.")
+    if len(_chain) > _LONGEST_CHAIN:
+        raise SegcutError(f"{_chain[0]} rests on more than {_LONGEST_CHAIN} files. Merge some.")
+    text = read_text(file)
     try:
-        tables = tomllib.loads(read_text(file))
-    except tomllib.TOMLDecodeError as error:
+        tables = tomllib.loads(text)
+        _check_values(tables)
+    except ValueError as error:
         raise SegcutError(f"{model} is not valid TOML: {error}.") from None
     except RecursionError:
         raise SegcutError(f"{model} is not a model: its tables are nested too deeply.") from None
     if isinstance(head := tables.get("head"), str):
         tables["head"] = str(file.parent / head)
     network = tables.get("network")
-    if isinstance(network, str) and (file.parent / network).is_dir():
+    if isinstance(network, str) and os.path.isdir(file.parent / network):  # noqa: PTH112
         tables["network"] = str(file.parent / network)
     base = tables.pop("based_on", None)
     if base is None:
@@ -64,12 +73,25 @@ def _locate(model: str | os.PathLike[str], folder: Path) -> Path:
         raise SegcutError(f"model must be a name or the path of a TOML file, not {model!r}.")
     if is_built_in(model):
         return _built_in_files()[str(model)]
-    if (folder / model).is_file():
+    if os.path.isfile(folder / model):  # noqa: PTH113  (never raises)
         return (folder / model).resolve()
-    raise SegcutError(
+    raise UnknownModel(
         f"There is no model called {os.fspath(model)!r}. Choose from "
         f"{', '.join(models())}, or give the path of a TOML file."
     )
+
+
+def _check_values(value: object, depth: int = 0) -> None:
+    """Refuse what tomllib lets through, and no float, path or message could take."""
+    if depth > _DEEPEST:
+        raise RecursionError
+    if isinstance(value, int) and not -(2**63) <= value < 2**63:
+        raise ValueError("a whole number has more than 64 bits")
+    if isinstance(value, dict | list):
+        for inner in value.values() if isinstance(value, dict) else value:
+            _check_values(inner, depth + 1)
+    if isinstance(value, dict) and "\0" in str(value.get("head")) + str(value.get("network")):
+        raise ValueError("a file's name holds the character 0")
 
 
 def _merged(base: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
