@@ -1,6 +1,8 @@
 """Refuses a job that cannot fit in memory, before the system kills the process for it."""
 
+import contextlib
 import os
+import struct
 import sys
 from collections.abc import Iterator
 from pathlib import Path
@@ -12,6 +14,9 @@ _PROC, _CGROUP = Path("/proc"), Path("/sys/fs/cgroup")
 # The controller's folder, then its names for the limit, the usage and the reclaimable part.
 _CGROUP_V2 = "", "memory.max", "memory.current", "inactive_file"
 _CGROUP_V1 = "memory", "memory.limit_in_bytes", "memory.usage_in_bytes", "total_inactive_file"
+# MEMORYSTATUSEX: its size, the load, the total and the free part of the physical memory, of the
+# commit limit and of the address space, and a reserved field.
+_WINDOWS_STATUS = struct.Struct("<2I7Q")
 
 
 def require_memory(needed: float, job: str, advice: str) -> None:
@@ -30,8 +35,16 @@ def available_memory() -> float:
 
 
 def _physical_memory() -> Iterator[int]:
-    if "SC_PHYS_PAGES" in getattr(os, "sysconf_names", {}):
-        yield os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
+    if sys.platform == "win32":
+        import ctypes
+
+        status = ctypes.create_string_buffer(_WINDOWS_STATUS.pack(_WINDOWS_STATUS.size, *[0] * 8))
+        if ctypes.windll.kernel32.GlobalMemoryStatusEx(status):
+            yield from _WINDOWS_STATUS.unpack_from(status)[3::2]  # the free parts
+    elif "SC_PHYS_PAGES" in getattr(os, "sysconf_names", {}):
+        with contextlib.suppress(OSError):
+            if (pages := os.sysconf("SC_PHYS_PAGES")) > 0:  # -1 stands for unknown
+                yield pages * os.sysconf("SC_PAGE_SIZE")
 
 
 def _linux_limits() -> Iterator[int]:
