@@ -1,6 +1,7 @@
 """The images that the editor was given, and the names of what it writes for each."""
 
 import os
+import unicodedata
 from collections import Counter
 from dataclasses import dataclass
 from pathlib import Path
@@ -47,13 +48,29 @@ def entries(given: Path, output: Path | None) -> list[Entry]:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise SegcutError(f"Cannot make the folder {folder}: {error.strerror}.") from None
-    if not os.access(folder, os.W_OK):
+    if not _is_writable(folder):
         raise SegcutError(f"{folder} is read-only, so no stroke could be kept. Give -o FOLDER.")
-    counts = Counter(image_stem(image).casefold() for image in images)
+    counts = Counter(_folded(image_stem(image)) for image in images)
     return [
-        Entry(image, folder, stem if counts[stem.casefold()] == 1 else _long_stem(image))
+        Entry(image, folder, stem if counts[_folded(stem)] == 1 else _long_stem(image))
         for image, stem in zip(images, map(image_stem, images), strict=True)
     ]
+
+
+def _is_writable(folder: Path) -> bool:
+    """By trying, since on Windows `os.access` calls every folder writable."""
+    trial = folder / f".segcut-{os.urandom(6).hex()}.part"
+    try:
+        trial.touch()
+        trial.unlink()
+    except OSError:
+        return False
+    return True
+
+
+def _folded(name: str) -> str:
+    """Equal for names that Windows or macOS would take for the same file."""
+    return unicodedata.normalize("NFC", name).casefold()
 
 
 def _is_image(path: Path) -> bool:

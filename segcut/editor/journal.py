@@ -1,6 +1,7 @@
 """The file that holds an image's steps. It is rewritten whole after each of them."""
 
 import json
+import os
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -32,7 +33,7 @@ class History:
 
 def read_journal(path: Path, shape: tuple[int, ...], defaults: Settings) -> History:
     """A file that cannot be used is refused, so that the work in it is never written over."""
-    if not path.exists():
+    if not os.path.exists(path):  # noqa: PTH110  (never raises)
         return History()
     way_out = "Move it away to start afresh."
     try:

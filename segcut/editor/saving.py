@@ -3,6 +3,8 @@
 import json
 import math
 import shlex
+import subprocess
+import sys
 from pathlib import Path
 from typing import Any
 
@@ -96,4 +98,5 @@ def _command(entry: Entry, hints: dict[str, Any]) -> str:
     words = ["segcut", "run", str(entry.image)]
     for name, value in hints.items():
         words += [f"--{name}", ",".join(map(str, value)) if name == "box" else str(value)]
-    return shlex.join(words)
+    # cmd.exe takes single quotes for part of a name.
+    return subprocess.list2cmdline(words) if sys.platform == "win32" else shlex.join(words)

@@ -1,8 +1,8 @@
 """The editor's routes, and the server that offers them on a loopback port."""
 
+import asyncio
 import contextlib
 import json
-import os
 import secrets
 import socket
 import threading
@@ -13,7 +13,7 @@ from typing import Any
 import uvicorn
 from starlette.applications import Starlette
 from starlette.concurrency import run_in_threadpool
-from starlette.requests import Request
+from starlette.requests import ClientDisconnect, Request
 from starlette.responses import FileResponse, Response
 from starlette.routing import Mount, Route
 
@@ -35,7 +35,7 @@ class Server:
         try:
             self._socket = socket.create_server(("127.0.0.1", port))
         except OSError as error:
-            reason = os.strerror(error.errno or 0)
+            reason = str(error.strerror).partition(" (while")[0]  # os.strerror lacks Windows' codes
             raise SegcutError(f"Cannot use port {port}: {reason}. Leave out --port.") from None
         # Or each small answer waits for the acknowledgement of its headers.
         self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
@@ -49,8 +49,10 @@ class Server:
 
     def run(self) -> None:
         """Serve until Ctrl-C or `stop`. A request that has begun is finished first."""
-        with self._socket, contextlib.suppress(KeyboardInterrupt):
-            self._server.run([self._socket])
+        # Windows' default loop prints a traceback whenever a browser drops a connection.
+        runner = asyncio.Runner(loop_factory=asyncio.SelectorEventLoop)
+        with self._socket, contextlib.suppress(KeyboardInterrupt), runner:
+            runner.run(self._server.serve([self._socket]))
 
     def stop(self) -> None:
         self._server.should_exit = True
@@ -74,7 +76,11 @@ def _routes(workspace: Workspace) -> list[Route]:
                 return _json({"error": "Out of memory. Allow the process more."}, 507)
 
         async def respond(request: Request) -> Response:
-            return await run_in_threadpool(in_turn, await request.body(), request.path_params)
+            try:
+                body = await request.body()
+            except ClientDisconnect:  # the tab was closed, and nobody reads the answer
+                return Response(status_code=400)
+            return await run_in_threadpool(in_turn, body, request.path_params)
 
         return respond
 

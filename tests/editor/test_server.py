@@ -101,12 +101,17 @@ def running(*arguments):
             process.kill()
 
 
-def test_strokes_survive_a_killed_server_and_ctrl_c_is_quiet(image):
+def test_strokes_survive_a_killed_server_and_neither_a_closed_tab_nor_ctrl_c_is_loud(image):
     with running(image) as (process, url):
         untouched = ask(url, "images/0/grid/0").content
         ask(url, "images/0/actions", stroke(2, (145, 60)))
         drawn = ask(url, "images/0/grid/0").content
     with running(image) as (process, url):
+        parts = urlsplit(url)
+        with socket.create_connection((parts.hostname, parts.port)) as tab:
+            start = f"POST {parts.path}images/0/actions HTTP/1.1\r\nHost: {parts.netloc}\r\n"
+            tab.sendall(f"{start}Content-Length: 500\r\nExpect: 100-continue\r\n\r\n".encode())
+            assert b"100 Continue" in tab.recv(100)  # so the server is waiting for the body
         assert ask(url, "images/0/grid/0").content == drawn != untouched
         process.send_signal(signal.SIGINT)
         assert process.wait(30) == 0
