@@ -4,12 +4,12 @@ import contextlib
 import functools
 import json
 import logging
+import math
 import os
-import posixpath
 import time
 from collections.abc import Callable, Generator, Iterator
 from dataclasses import dataclass
-from numbers import Integral
+from numbers import Integral, Real
 from typing import Any
 
 from segcut._errors import SegcutError
@@ -18,7 +18,8 @@ from segcut.batch.inputs.coco import write_coco
 from segcut.batch.inputs.sources import open_source, with_hint_files
 from segcut.batch.items import STATE_FOLDER, Item, Outcome, Task
 from segcut.batch.reports.report import write_report
-from segcut.batch.reports.sheet import SHEET, write_sheet
+from segcut.batch.reports.sheet import write_sheet
+from segcut.batch.reports.summaries import Summaries, check_summaries
 from segcut.batch.state.ledger import Entry, Ledger
 from segcut.batch.state.plan import Layout, Planner
 from segcut.batch.state.record import Record, sole_use
@@ -28,9 +29,9 @@ from segcut.io.models import is_built_in, read_model
 PathLike = str | os.PathLike[str]
 Tasks = Iterator[tuple[Entry, Task]]
 Outcomes = Generator[tuple[Entry, Outcome], None, None]
+Runner = Callable[[dict[str, Any], Tasks, int], Outcomes]
 
 _log = logging.getLogger("segcut.batch")
-_REPORT, _COCO = "report.csv", "masks.coco.json"
 _OPTIONS = {  # of `segment_file`, with their defaults
     **dict.fromkeys(["box", "foreground", "background", "model", "smoothness"]),
     **dict.fromkeys(["connectivity", "spacing", "classes", "frame", "axes", "max_pixels"]),
@@ -49,12 +50,14 @@ class BatchSummary:
     total : int
         The images, or rows: `segmented` + `skipped` + `failed`.
     segmented, skipped, failed : int
-        Those done by this run, those that an earlier run had done, and those without a result.
+        Those done by this run, those whose mask was there already, and those without a result.
     empty, warned : int
         Those whose mask is empty, and those with a warning in the report.
     seconds : float
     files : dict
         The paths of the ``report``, the ``sheet`` and, if one was written, the ``coco`` file.
+    kept : int
+        Those with a file that was left alone, because someone else wrote or changed it.
     """
 
     __module__ = "segcut"
@@ -67,6 +70,7 @@ class BatchSummary:
     warned: int
     seconds: float
     files: dict[str, str]
+    kept: int = 0
 
 
 def segment_batch(
@@ -80,6 +84,8 @@ def segment_batch(
     overlay: bool = False,
     cutout: bool = False,
     coco: bool = False,
+    overwrite: bool = False,
+    time_limit: float | None = None,
     workers: int | None = None,
     threads: int | None = None,
     scheduler: str | None = None,
@@ -104,6 +110,10 @@ def segment_batch(
         Also write these for each image.
     coco : bool
         Also write all masks as COCO run lengths. A COCO input implies it.
+    overwrite : bool
+        Also replace the files that someone else wrote or changed. They are kept by default.
+    time_limit : float, optional
+        Seconds after which an image is stopped, and fails.
     workers, threads : int, optional
         Processes, and solver threads in each. By default, a process for each core.
     scheduler : str, optional
@@ -121,24 +131,27 @@ def segment_batch(
         seeds=seeds, prior=prior, labels=labels, colours=options.get("colours")
     )
     options |= hint_files
-    runner = _runner(workers, threads, scheduler)
+    runner, time_limit = _runner(workers, threads, scheduler), _checked_limit(time_limit)
     source, output = places.place_of(source), places.place_of(output)
     root = None if images is None else places.place_of(images)
     if root is not None and not places.is_folder(root):
         raise SegcutError(f"There is no folder {root} to take the images from.")
     state = places.join(output, STATE_FOLDER)
-    files = _summary_files(output, state, source)
+    check_summaries(output, source, overwrite)
     pictures = {"mask": True, "overlay": overlay, "cutout": cutout}
     coco = coco or (source.lower().endswith(".json") and places.is_file(source))
     _check_labels(options | hint_folders | {"cutout": cutout, "coco": coco})
-    layout = Layout(output, tuple(content for content in pictures if pictures[content]), coco)
+    layout = Layout(output, tuple(filter(pictures.get, pictures)), coco, overwrite)
 
     with contextlib.ExitStack() as stack:
         ledger = stack.enter_context(contextlib.closing(Ledger()))
         planner = Planner(ledger, layout, options)
-        with open_source(source, root, hint_folders, planner.is_no_input) as opened:
+        with open_source(
+            source, root, hint_folders, planner.is_no_input, planner.is_recorded
+        ) as opened:
             places.make_folder(state)
             stack.enter_context(sole_use(state))
+            summaries = Summaries(output, source, overwrite)
             record = stack.enter_context(contextlib.closing(Record(state)))
             for line in record.read():
                 planner.recall(line)
@@ -150,34 +163,36 @@ def segment_batch(
         for entry in ledger.entries("failed"):
             _name_failure(entry)
         if waiting:
-            shared = options | hint_folders | planner.settle_default_model()
-            run = functools.partial(runner, shared)
-            _work_through(ledger, planner, record, run, progress or (lambda *_: None))
+            run = functools.partial(_outcomes, ledger, planner, runner, options | hint_folders)
+            skipped += _work_through(ledger, planner, record, run, time_limit, progress)
         record.compact(ledger.records())
 
-        with places.writing(files["report"]) as path:
+        with summaries.writing("report") as path:
             write_report(path, ledger.entries(), layout)
-        write_sheet(ledger, layout)
+        write_sheet(ledger, layout, summaries)
         if coco:
-            with places.writing(files["coco"]) as path, path.open("w", encoding="ascii") as out:
+            with summaries.writing("coco") as path, path.open("w", encoding="ascii") as out:
                 write_coco(out, lambda: _results(ledger), opened.coco)
-        else:
-            del files["coco"]
         for folder in output, state:
             places.remove_partial_files(folder)
         failed, empty = ledger.count("failed"), ledger.count("empty")
         warned = sum(bool(entry.warning) for entry in ledger.entries("ok"))
+        kept = sum(bool(entry.outcome and entry.outcome.kept) for entry in ledger.entries())
     segmented, seconds = total - skipped - failed, time.perf_counter() - start
-    return BatchSummary(total, segmented, skipped, failed, empty, warned, seconds, files)
+    return BatchSummary(
+        total, segmented, skipped, failed, empty, warned, seconds, summaries.files, kept
+    )
 
 
 def _work_through(
     ledger: Ledger,
     planner: Planner,
     record: Record,
-    runner: Callable[[Tasks, int], Outcomes],
-    progress: Callable[[int, int], None],
-) -> None:
+    run: Callable[[Callable[[], Tasks]], Outcomes],
+    time_limit: float | None,
+    progress: Callable[[int, int], None] | None,
+) -> int:
+    """Returns how many images turned out to have a mask that must be kept."""
     folders: set[str] = set()
 
     def note(entry: Entry, at_once: bool = False) -> None:
@@ -189,13 +204,13 @@ def _work_through(
         for entry in ledger.entries("waiting"):
             # From here on its files may be replaced, so what was recorded of them no longer holds.
             note(entry, at_once=bool(ledger.record(entry.key).get("digest")))
-            task = planner.task(entry)
-            folders.add(posixpath.dirname(task.files["mask"]))
+            task = planner.task(entry, time_limit)
+            folders.add(places.parent(task.files["mask"]))
             yield entry, task
 
-    waiting = ledger.count("waiting")
+    waiting, kept, progress = ledger.count("waiting"), 0, progress or (lambda *_: None)
     progress(0, waiting)
-    with contextlib.closing(runner(tasks(), waiting)) as outcomes:
+    with contextlib.closing(run(tasks)) as outcomes:
         for finished, (entry, outcome) in enumerate(outcomes, 1):
             entry = entry._replace(outcome=outcome)
             ledger.update(entry)
@@ -203,14 +218,41 @@ def _work_through(
                 _name_failure(entry)
             else:
                 note(entry)
+            kept += "mask" in outcome.kept
             progress(finished, waiting)
     for folder in folders:
         places.remove_partial_files(folder)
+    return kept
 
 
-def _runner(
-    workers: int | None, threads: int | None, scheduler: str | None
-) -> Callable[[dict[str, Any], Tasks, int], Outcomes]:
+def _outcomes(
+    ledger: Ledger,
+    planner: Planner,
+    runner: Runner,
+    options: dict[str, Any],
+    tasks: Callable[[], Tasks],
+) -> Outcomes:
+    """If the default model is undecided, the first photo has it decided and the rest run anew."""
+    for has_met_photo in False, True:
+        shared = options | planner.default_model(has_met_photo)
+        with contextlib.closing(runner(shared, tasks(), ledger.count("waiting"))) as outcomes:
+            for entry, outcome in outcomes:
+                if outcome.needs_model:
+                    break
+                yield entry, outcome
+            else:
+                return
+
+
+def _checked_limit(seconds: object) -> float | None:
+    if seconds is None or seconds == math.inf:
+        return None
+    if not (isinstance(seconds, Real) and float(seconds) > 0):
+        raise SegcutError(f"time_limit must be a number of seconds above 0, not {seconds!r}.")
+    return float(seconds)
+
+
+def _runner(workers: int | None, threads: int | None, scheduler: str | None) -> Runner:
     for name, count in ("workers", workers), ("threads", threads):
         if count is not None and not (isinstance(count, Integral) and count >= 1):
             raise SegcutError(f"{name} must be a whole number of at least 1, not {count!r}.")
@@ -277,16 +319,6 @@ def _check_labels(given: dict[str, Any]) -> None:
     if "labels" in given or "classes" in given:
         for name in filter(given.get, _FOR_ONE_OBJECT.split()):
             raise SegcutError(f"{name} is for one object. Leave it out with labels and classes.")
-
-
-def _summary_files(output: str, state: str, source: str) -> dict[str, str]:
-    names = {"report": _REPORT, "sheet": SHEET, "coco": _COCO}
-    files = {content: places.join(output, name) for content, name in names.items()}
-    for file in files.values():
-        is_foreign = places.is_file(file) and not places.is_folder(state)
-        if is_foreign or places.real(file) == places.real(source):
-            raise SegcutError(f"{file} would be overwritten. Choose another output folder.")
-    return files
 
 
 def _name_failure(entry: Entry) -> None:

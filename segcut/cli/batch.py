@@ -68,6 +68,12 @@ def batch(
     coco: Annotated[
         bool, typer.Option("--coco", help="Also write all masks to masks.coco.json.")
     ] = False,
+    overwrite: Annotated[
+        bool, typer.Option("--overwrite", help="Also replace files that others wrote or changed.")
+    ] = False,
+    time_limit: Annotated[
+        float | None, typer.Option(metavar="SECONDS", help="Stop an image that takes longer.")
+    ] = None,
     model: options.Model = None,
     smoothness: options.Smoothness = None,
     connectivity: options.Connectivity = None,
@@ -96,6 +102,8 @@ def batch(
     """
     if workers is not None and scheduler is not None:
         raise typer.BadParameter("a scheduler brings its own workers.", param_hint="--workers")
+    if time_limit is not None and not time_limit > 0:
+        raise typer.BadParameter("it must be above 0.", param_hint="--time-limit")
     hints: dict[str, Any] = {
         "box": options.parse_box(box),
         "foreground": options.parse_points(foreground, "--fg"),
@@ -122,6 +130,8 @@ def batch(
                 overlay=overlay,
                 cutout=cutout,
                 coco=coco,
+                overwrite=overwrite,
+                time_limit=time_limit,
                 workers=workers,
                 threads=threads,
                 scheduler=scheduler,
@@ -147,6 +157,7 @@ def _lines(summary: "BatchSummary") -> str:
         "done before": summary.skipped,
         "failed": summary.failed,
         "empty": summary.empty,
+        "with a file kept that --overwrite would replace": summary.kept,
         "with a warning in the report": summary.warned,
     }
     others = "".join(f", {count:,} {kind}" for kind, count in counts.items() if count)

@@ -135,12 +135,14 @@ def test_the_example_script_in_place(tmp_path, capsys):
         ("*.gif -o out", 1, "no images"),
         ("in -o in/a.png", 1, "Cannot create the folder"),
         ("in -o taken", 1, "would be overwritten"),
-        ("in -o newer", 1, "has format 2"),
+        ("in -o newer", 1, "has format 3"),
         ("in -o out --seeds taken", 1, "named after an image"),
         ("in -o out --prior nowhere", 1, "no folder"),
         ("in -o out --model nothing", 1, "no model"),
         ("in -o out --solver nothing", 1, "no solver"),
         ("in -o out --classes 3 --cutout", 1, "for one object"),
+        ("in -o out --time-limit 0", 2, "above 0"),
+        ("in -o memory://masks", 1, "one process only"),
         ("list.json -o out", 1, "not a COCO"),
         ("in -o out --workers 1 --scheduler tcp://127.0.0.1:1", 2, "its own workers"),
     ],
@@ -148,7 +150,7 @@ def test_the_example_script_in_place(tmp_path, capsys):
 def test_what_would_fail_every_image_is_refused(tmp_path, monkeypatch, arguments, status, cause):
     monkeypatch.chdir(tmp_path)
     save_disc(tmp_path / "in/a.png")
-    files = {"taken/report.csv": "", "newer/.segcut/record-000001.jsonl": '{"format": 2}\n'}
+    files = {"taken/report.csv": "", "newer/.segcut/record-000001.jsonl": '{"format": 3}\n'}
     for name, text in (files | {"list.json": "[]"}).items():
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / name).write_text(text)

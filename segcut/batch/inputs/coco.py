@@ -14,14 +14,13 @@ from segcut.batch.inputs.manifest import relative_name, resolve
 from segcut.batch.items import Item, Outcome
 from segcut.io.text import read_text
 
-_KEPT_OF_ANNOTATION = "id", "image_id", "category_id", "iscrowd", "score"
-
 
 def read_coco(file: Path, folder: str) -> tuple[Iterator[Item], dict[str, Any]]:
     """An item for each annotation, and the parts of the file that the output repeats."""
 
     def without_outline(entry: dict[str, Any]) -> dict[str, Any]:
-        entry.pop("segmentation", None)  # most of the file, and about to be replaced
+        if "image_id" in entry and "bbox" in entry:
+            entry.pop("segmentation", None)  # most of the file, and about to be replaced
         return entry
 
     try:
@@ -32,7 +31,7 @@ def read_coco(file: Path, folder: str) -> tuple[Iterator[Item], dict[str, Any]]:
         raise SegcutError(
             f"{file} is not valid JSON: {error}. A manifest of JSON Lines ends in .jsonl."
         ) from None
-    except (KeyError, TypeError, ValueError) as error:
+    except (KeyError, TypeError, ValueError, RecursionError) as error:
         if isinstance(error, SegcutError):
             raise
         raise SegcutError(
@@ -42,9 +41,8 @@ def read_coco(file: Path, folder: str) -> tuple[Iterator[Item], dict[str, Any]]:
 
 
 def _item(annotation: dict[str, Any], images: dict[Any, Any], folder: str, file: Path) -> Item:
-    kept = {key: annotation[key] for key in _KEPT_OF_ANNOTATION if key in annotation}
     label = f"{file.name}, annotation {annotation.get('id', 'without id')}"
-    item = Item(label, "", coco=kept)
+    item = Item(label, "", coco=annotation)
     try:
         image = images[annotation["image_id"]]
         item.place = resolve(folder, image["file_name"])
@@ -52,12 +50,13 @@ def _item(annotation: dict[str, Any], images: dict[Any, Any], folder: str, file:
         item.error = f"{label}: its image_id leads to no image with a file_name."
         return item
     item.name = relative_name(item.place, folder)
-    item.coco["size"] = [image.get("height"), image.get("width")]
+    item.stated_size = [image.get("height"), image.get("width")]
     try:
-        x, y, width, height = map(float, annotation["bbox"])
-    except (KeyError, TypeError, ValueError):
+        box = annotation["bbox"]
+        x, y, width, height = map(float, box if isinstance(box, list) else ())
+    except (KeyError, TypeError, ValueError, OverflowError):
         x = y = width = height = math.nan
-    if not (width > 0 and height > 0):
+    if not (width > 0 and height > 0 and math.isfinite(x + y + width + height)):
         item.error = f"{label}: bbox must be [x, y, width, height], not {annotation.get('bbox')}."
     item.hints["box"] = [x, y, x + width, y + height]
     return item
@@ -103,7 +102,7 @@ def write_coco(
             if outcome.rle:
                 yield {
                     **{"id": number, "image_id": first, "category_id": 1, "iscrowd": 0},
-                    **{key: item.coco[key] for key in _KEPT_OF_ANNOTATION if key in item.coco},
+                    **item.coco,
                     "segmentation": {"size": outcome.shape, "counts": outcome.rle["counts"]},
                     "area": outcome.area,
                     "bbox": outcome.rle["bbox"],

@@ -9,6 +9,7 @@ from pathlib import Path
 
 from segcut._errors import SegcutError
 from segcut.batch import places
+from segcut.batch.inputs.series import Series, sort_dicom
 from segcut.batch.items import STATE_FOLDER, Item
 from segcut.io.images import IMAGE_SUFFIXES, image_stem
 
@@ -52,11 +53,15 @@ def split_pattern(place: str) -> tuple[str, list[str]]:
         first += 1  # a real folder, such as "photos [2024]"
         while first < len(parts) and not _WILDCARD.search(parts[first]):
             first += 1
-    return "/".join(parts[:first]) or "/", parts[first:]
+    return places.as_folder("/".join(parts[:first])), parts[first:]
 
 
 def walk(
-    root: str, pattern: Sequence[str], is_no_input: Callable[[str], bool], avoid: Sequence[str]
+    root: str,
+    pattern: Sequence[str],
+    is_no_input: Callable[[str], bool],
+    is_recorded: Callable[[str], bool],
+    avoid: Sequence[str],
 ) -> Iterator[Item]:
     """The images under `root` that match, but for segcut's own files and the folders to avoid."""
     real_root, seen = places.real(root), set(map(places.real, avoid))
@@ -81,23 +86,43 @@ def walk(
             yield Item(within, folder, error=str(error))
             continue
         among_outputs |= bool(within) and STATE_FOLDER in folders
-        for file in _originals(files, among_outputs):
+        parts = within.split("/") if within else []
+        series: list[Series] = []
+        images = set(_originals(files, folders, among_outputs))
+        if _matches(parts, pattern):  # a pattern for files takes them one by one
+            series, alone = sort_dicom(folder, files)
+            # Slices that an earlier run took for images stay so, and keep their masks.
+            series = [s for s in series if not _any_recorded(s, within, is_recorded)]
+            images = images.union(alone).difference(*(one.files for one in series))
+        for one in series:
+            name = within or posixpath.basename(root)
+            if len(series) > 1:
+                name = posixpath.join(within, f"series_{one.number}")
+            yield Item(name, folder, slices=one.files)
+        for file in sorted(images):
             name = posixpath.join(within, file)
             place = places.join(root, name)
             if _matches(name.split("/"), pattern) and not is_no_input(place):
                 yield Item(name, place)
-        if "**" in pattern or within.count("/") + bool(within) + 1 < len(pattern):
+        if "**" in pattern or len(parts) < len(pattern):
             for name in (posixpath.join(within, inner) for inner in reversed(folders)):
-                if not posixpath.basename(name).startswith(".") and is_new(name):
+                may_match = "**" in pattern or _matches(name.split("/"), pattern[: len(parts) + 1])
+                if may_match and not posixpath.basename(name).startswith(".") and is_new(name):
                     pending.append((name, among_outputs))
 
 
-def _originals(files: list[str], among_outputs: bool) -> Iterator[str]:
+def _any_recorded(series: Series, within: str, is_recorded: Callable[[str], bool]) -> bool:
+    return any(is_recorded(posixpath.join(within, file)) for file in series.files)
+
+
+def _originals(files: list[str], folders: list[str], among_outputs: bool) -> Iterator[str]:
     """cat_mask.png beside cat.jpg is about that image, and no image of its own."""
     stems = {split_suffix(file)[0] for file in files if is_image(file)}
     for file in filter(is_image, files):
         stem = split_suffix(file)[0]
-        is_companion = stem.endswith(_COMPANION_ENDINGS) and stem.rpartition("_")[0] in stems
+        subject = stem.rpartition("_")[0]
+        is_about_series = subject in folders and file.endswith((".nii", ".nii.gz"))
+        is_companion = stem.endswith(_COMPANION_ENDINGS) and (subject in stems or is_about_series)
         if not (is_companion or (among_outputs and stem.endswith(_OUTPUT_ENDINGS))):
             yield file
 
@@ -119,7 +144,7 @@ class Finder:
 
     def image(self, place: str) -> str:
         """`place`, with the extension added if it lacks one."""
-        folder, name = posixpath.split(place)
+        folder, name = places.parent(place), posixpath.basename(place)
         if is_image(name) or places.is_file(place):
             return place
         return self._only(folder, name) or place
@@ -128,7 +153,7 @@ class Finder:
         """The file under `root` that is named after the item, in its sub-folder or at the top."""
         within, stem = posixpath.split(stem)
         for folder in dict.fromkeys([places.join(root, within), root]):
-            is_beside = places.real(folder) == places.real(posixpath.dirname(item.place))
+            is_beside = places.is_same(folder, places.parent(item.place))
             for ending in _HINT_ENDINGS[kind]:
                 if (ending or not is_beside) and (found := self._only(folder, stem + ending)):
                     return found

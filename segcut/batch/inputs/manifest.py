@@ -168,7 +168,7 @@ def _points(cell: Any, column: str) -> list[list[float]]:
     if isinstance(cell, str):
         try:
             cell = json.loads(cell.replace("(", "[").replace(")", "]"))
-        except json.JSONDecodeError:
+        except (ValueError, RecursionError):
             cell = [re.split(r"[\s,]+", part.strip("()[] ")) for part in cell.strip(";").split(";")]
     points = cell if isinstance(cell, list) and cell and isinstance(cell[0], list) else [cell]
     if not all(isinstance(point, list) and len(point) in (2, 3) for point in points):

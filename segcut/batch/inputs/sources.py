@@ -24,8 +24,9 @@ def open_source(
     images: str | None,
     hint_folders: Mapping[str, str],
     is_no_input: Callable[[str], bool],
+    is_recorded: Callable[[str], bool],
 ) -> Iterator[Source]:
-    folder, name = posixpath.split(place)
+    folder, name = places.parent(place), posixpath.basename(place)
     is_file = places.is_file(place)
     if is_file and not is_image(name):
         if split_suffix(name)[1].lower() in (".xlsx", ".xls", ".ods", ".numbers"):
@@ -47,7 +48,7 @@ def open_source(
     root, pattern = (place, ["**"]) if places.is_folder(place) else split_pattern(place)
     if not pattern:
         raise SegcutError(f"There is no folder or file called {place}.")
-    yield Source(walk(root, pattern, is_no_input, list(hint_folders.values())))
+    yield Source(walk(root, pattern, is_no_input, is_recorded, list(hint_folders.values())))
 
 
 def with_hint_files(items: Iterator[Item], hint_folders: Mapping[str, str]) -> Iterator[Item]:
@@ -59,7 +60,7 @@ def with_hint_files(items: Iterator[Item], hint_folders: Mapping[str, str]) -> I
             try:
                 if kind in item.hints or item.error:
                     unmatched.pop(kind, None)
-                elif found := finder.hint(kind, folder, item, inner_stem(item.name)):
+                elif found := finder.hint(kind, folder, item, stem_of(item)):
                     item.hints[kind] = found
                     item.matched.append(found)
                     unmatched.pop(kind, None)
@@ -75,6 +76,11 @@ def with_hint_files(items: Iterator[Item], hint_folders: Mapping[str, str]) -> I
             f"No file in {folder} is named after an image. "
             f"The {kind} for {example} would be {inner_stem(example)}.png."
         )
+
+
+def stem_of(item: Item) -> str:
+    """The name of a series has no extension, whatever dots it holds."""
+    return inner_stem(f"{item.name}.dcm" if item.slices else item.name)
 
 
 def inner_stem(name: str) -> str:

@@ -71,8 +71,9 @@ def _json_rows(text: TextIO) -> Iterator[Row]:
             continue
         try:
             value = json.loads(line.strip().lstrip("\ufeff"))
-        except json.JSONDecodeError as error:
-            yield Row(number, {}, fault=f"it is not JSON ({error.msg}).")
+        except (ValueError, RecursionError) as error:
+            cause = getattr(error, "msg", "a number is too long, or the nesting too deep")
+            yield Row(number, {}, fault=f"it is not JSON ({cause}).")
             continue
         if isinstance(value, dict):
             yield Row(number, {plain(k): v for k, v in value.items() if v not in (None, "", [])})

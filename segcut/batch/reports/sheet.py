@@ -3,15 +3,16 @@
 import itertools
 import math
 import os
+import posixpath
 from html import escape
 from urllib.parse import quote
 
 from segcut.batch import places
 from segcut.batch.items import STATE_FOLDER, THUMBNAIL_SIDE
+from segcut.batch.reports.summaries import Summaries
 from segcut.batch.state.ledger import Entry, Ledger
 from segcut.batch.state.plan import Layout
 
-SHEET = "report.html"
 PER_PAGE = 500
 _ORDER = "failed", "empty", "ok"
 _PAGES = f"{STATE_FOLDER}/pages"
@@ -28,23 +29,28 @@ small {{ display: block; opacity: .8 }}
 """
 
 
-def write_sheet(ledger: Ledger, layout: Layout) -> None:
+def write_sheet(ledger: Ledger, layout: Layout, summaries: Summaries) -> None:
+    report, first = (posixpath.basename(summaries.place(c)) for c in ("report", "sheet"))
     counts = ", ".join(f"{ledger.count(status):,} {status}" for status in _ORDER)
     pages = math.ceil(ledger.count() / PER_PAGE)
     entries = itertools.chain.from_iterable(map(ledger.entries, _ORDER))
     for page in range(1, pages + 1):
-        links = _links(page, pages)
+        links = _links(page, pages, first)
         lines = [
             '<!doctype html><html lang="en"><meta charset="utf-8">',
             '<meta name="viewport" content="width=device-width">',
             '<base href="../../">' if page > 1 else "",
             f"<title>segcut batch, page {page}</title><style>{_STYLE}</style>",
-            f'<h1>{counts}</h1><a href="report.csv">report.csv</a>{links}<main>',
+            f'<h1>{counts}</h1><a href="{report}">{report}</a>{links}<main>',
             *(_figure(entry, layout) for entry in itertools.islice(entries, PER_PAGE)),
             f"</main>{links}</html>\n",
         ]
         data = "\n".join(lines).encode(errors="backslashreplace")
-        places.write_bytes(places.join(layout.folder, _address(page)), data)
+        if page == 1:
+            with summaries.writing("sheet") as path:
+                path.write_bytes(data)
+        else:
+            places.write_bytes(places.join(layout.folder, _address(page)), data)
     for page in itertools.count(pages + 1):  # those of an earlier, longer run
         if not places.is_file(outdated := places.join(layout.folder, _address(page))):
             break
@@ -52,15 +58,17 @@ def write_sheet(ledger: Ledger, layout: Layout) -> None:
 
 
 def _address(page: int) -> str:
-    return SHEET if page == 1 else f"{_PAGES}/{page}.html"
+    return f"{_PAGES}/{page}.html"
 
 
-def _links(page: int, pages: int) -> str:
+def _links(page: int, pages: int, first: str) -> str:
     """The first and the last page, and others at distances that double."""
     steps = [2**power for power in range(pages.bit_length())]
     near = {page + sign * step for step in steps for sign in (-1, 1)}
     links = (
-        f"<b>{other}</b>" if other == page else f'<a href="{_address(other)}">{other}</a>'
+        f"<b>{other}</b>"
+        if other == page
+        else f'<a href="{_address(other) if other > 1 else first}">{other}</a>'
         for other in sorted(near | {1, page, pages})
         if 1 <= other <= pages
     )

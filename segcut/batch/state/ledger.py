@@ -31,7 +31,7 @@ class Entry(NamedTuple):
     @property
     def warning(self) -> str:
         """What the input and the worker had to remark."""
-        outcome, declared = self.outcome or Outcome(), self.item.coco.get("size", [None])
+        outcome, declared = self.outcome or Outcome(), self.item.stated_size or [None]
         remarks = self.item.warning + outcome.warning
         if outcome.shape and None not in declared and outcome.shape != declared:
             remarks += f" The COCO file gives its size as {declared[1]} x {declared[0]}."

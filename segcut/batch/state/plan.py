@@ -1,6 +1,7 @@
 """Names each item's outputs, and decides which items an earlier run has finished."""
 
 import contextlib
+import functools
 import hashlib
 import itertools
 import json
@@ -14,10 +15,10 @@ from typing import Any
 from segcut._errors import SegcutError
 from segcut.batch import places
 from segcut.batch.inputs.folders import mask_suffixes, split_suffix
-from segcut.batch.inputs.sources import inner_stem
-from segcut.batch.items import FILE_HINTS, STATE_FOLDER, Item, Outcome, Task
+from segcut.batch.inputs.sources import inner_stem, stem_of
+from segcut.batch.items import FILE_HINTS, STATE_FOLDER, UNDECIDED, Item, Outcome, Task
 from segcut.batch.state.ledger import Entry, Ledger
-from segcut.io.default_model import Automatic, photo_model
+from segcut.io.default_model import Automatic, photo_model, preferred_photo_model
 from segcut.io.models import in_format_1, is_built_in, read_model
 
 _CONTENTS = "mask", "overlay", "cutout"
@@ -30,6 +31,7 @@ class Layout:
     folder: str
     contents: tuple[str, ...]
     wants_rle: bool
+    overwrite: bool = False
 
     def names(self, stem: str, mask_suffix: str = ".png") -> dict[str, str]:
         names = {content: f"{stem}_{content}.png" for content in self.contents}
@@ -43,8 +45,15 @@ class Layout:
         return {file for end in mask_suffixes(image) for file in self.files(stem, end).values()}
 
     def thumbnail(self, stem: str) -> str:
-        code = hashlib.sha256(json.dumps(stem).encode()).hexdigest()
-        return f"{STATE_FOLDER}/thumbnails/{code[:2]}/{code[2:24]}.jpg"
+        return f"{STATE_FOLDER}/thumbnails/{_code(stem)}.jpg"
+
+    def receipt(self, stem: str) -> str:
+        return f"{STATE_FOLDER}/receipts/{_code(stem)}.json"
+
+
+def _code(stem: str) -> str:
+    code = hashlib.sha256(json.dumps(stem).encode()).hexdigest()
+    return f"{code[:2]}/{code[2:24]}"
 
 
 class Planner:
@@ -52,12 +61,14 @@ class Planner:
         self._ledger, self._layout, self._options = ledger, layout, options
         self._real_folder = places.real(layout.folder)
         self._models: dict[str, dict[str, Any]] = {}
-        self._default: dict[str, Any] = {}
+        self._listed_versions = functools.lru_cache(maxsize=8)(places.listed_versions)
+        self._default: dict[str, Any] = {"model": UNDECIDED}
 
     def recall(self, record: dict[str, Any]) -> None:
         """Take in a line that an earlier run wrote."""
         self._ledger.remember(record)
         self._ledger.claim(record["stem"], record["key"])
+        self._ledger.note_file("image", record["image"])
         everything = Layout(self._real_folder, _CONTENTS, wants_rle=False)
         for file in everything.possible_files(record["stem"], record["image"]):
             self._ledger.note_file("output", file)
@@ -66,6 +77,10 @@ class Planner:
         """True of an earlier run's output, and of a hint file that serves all images."""
         is_hint = place in map(self._options.get, FILE_HINTS)
         return is_hint or self._ledger.has_file("output", places.real(place))
+
+    def is_recorded(self, name: str) -> bool:
+        """True if an earlier run took this name for an image."""
+        return self._ledger.has_file("image", name)
 
     def plan(self, items: Iterator[Item]) -> None:
         """Give each item a stem, and an outcome unless it is still to do."""
@@ -82,9 +97,17 @@ class Planner:
                 entry = entry._replace(outcome=Outcome(error=str(error)))
             self._ledger.update(entry)
 
-    def settle_default_model(self) -> dict[str, Any]:
-        """Decide once, for all images that name no model. Returns the option that says so."""
-        if any(self._may_need_default(entry.item) for entry in self._ledger.entries("waiting")):
+    def default_model(self, has_met_photo: bool) -> dict[str, Any]:
+        """The option that decides, once, for all images that name no model.
+
+        Deciding may download the network, so it waits while all images may be volumes.
+        """
+        items = (entry.item for entry in self._ledger.entries("waiting"))
+        unnamed = filter(self._may_need_default, items)
+        if (first := next(unnamed, None)) is None:
+            return {}
+        is_costly = preferred_photo_model() == "deep"
+        if has_met_photo or not is_costly or any(map(_is_flat, itertools.chain([first], unnamed))):
             name = photo_model()
             self._default = {
                 "model": Automatic(name if is_built_in(name) else places.place_of(name))
@@ -94,13 +117,20 @@ class Planner:
     def _may_need_default(self, item: Item) -> bool:
         return not (self._options | item.hints).keys() & {"model", "colours", "labels", "classes"}
 
-    def task(self, entry: Entry) -> Task:
+    def task(self, entry: Entry, time_limit: float | None) -> Task:
         layout, options = self._layout, self._options | entry.item.hints
         if self._may_need_default(entry.item):
             options |= self._default
-        thumbnail = places.join(layout.folder, layout.thumbnail(entry.stem))
         return Task(
-            entry.item.place, options, layout.files(entry.stem), thumbnail, layout.wants_rle
+            image=entry.item.place,
+            options=options,
+            files=layout.files(entry.stem),
+            thumbnail=places.join(layout.folder, layout.thumbnail(entry.stem)),
+            receipt=places.join(layout.folder, layout.receipt(entry.stem)),
+            wants_rle=layout.wants_rle,
+            slices=entry.item.slices,
+            overwrite=layout.overwrite,
+            time_limit=time_limit,
         )
 
     def record_of(self, entry: Entry) -> dict[str, Any]:
@@ -123,24 +153,53 @@ class Planner:
         record, digest = self._ledger.record(entry.key), self._digest(entry.item)
         stem = next(stem for stem in _stems(entry.item, record) if self._is_free(stem, entry))
         entry = entry._replace(stem=stem, digest=digest)
-        if record.get("stem") != stem or not self._is_same(record.get("digest"), entry):
+        if record.get("stem") != stem or not self._is_same(record, entry):
             return entry
         outcome = Outcome(**record["outcome"])
         is_complete = (
             set(self._layout.contents) <= set(record["contents"])
             and (outcome.rle or len(outcome.shape) == 3 or not self._layout.wants_rle)
-            and all(map(places.is_file, self._layout.files(stem, outcome.suffix).values()))
+            and self._are_as_left(self._layout.files(stem, outcome.suffix), outcome)
         )
         return entry._replace(outcome=outcome, digest=record["digest"]) if is_complete else entry
 
-    def _is_same(self, recorded: str | None, entry: Entry) -> bool:
-        """What was finished when the model's name meant an earlier model stays finished."""
-        if recorded in (None, entry.digest):
+    def _are_as_left(self, files: dict[str, str], outcome: Outcome) -> bool:
+        """With --overwrite, they must also be known to be the batch's own."""
+        for content, place in files.items():
+            stamp = outcome.stamps.get(content)
+            if self._layout.overwrite and (stamp is None or content in outcome.kept):
+                return False
+            if not places.is_file(place):
+                return False
+            if (
+                stamp
+                and stamp[0] != places.version(place)
+                and stamp[1] != places.fingerprint(place)
+            ):
+                return False
+        return True
+
+    def _is_same(self, record: dict[str, Any], entry: Entry) -> bool:
+        """Format 1 meant another model by "deep", and took versions at URLs from any listing."""
+        if (recorded := record["digest"]) in (None, entry.digest):
             return recorded is not None
-        return recorded == self._digest(entry.item, in_format_1)
+        if "stamps" in record["outcome"]:
+            return False
+        versions = itertools.product([places.version, self._listed_version], repeat=2)
+        return any(recorded == self._digest(entry.item, in_format_1, *pair) for pair in versions)
+
+    def _listed_version(self, place: str) -> str:
+        if not places.is_url(place):
+            return places.version(place)
+        return self._listed_versions(places.parent(place)).get(posixpath.basename(place), "")
 
     def _is_free(self, stem: str, entry: Entry) -> bool:
-        targets = list(map(places.real, self._layout.possible_files(stem, entry.item.name)))
+        targets = list(
+            map(
+                places.real,
+                self._layout.possible_files(stem, "" if entry.item.slices else entry.item.name),
+            )
+        )
         for target in targets:
             if not places.contains(self._real_folder, target):
                 raise SegcutError(
@@ -149,10 +208,18 @@ class Planner:
         is_input = any(self._ledger.has_file("input", target) for target in targets)
         return not is_input and self._ledger.claim(stem, entry.key)
 
-    def _digest(self, item: Item, meaning: Callable[[str], str] = str) -> str:
+    def _digest(
+        self,
+        item: Item,
+        meaning: Callable[[str], str] = str,
+        image_version: Callable[[str], str] = places.version,
+        hint_version: Callable[[str], str] = places.version,
+    ) -> str:
         """Covers all that decides the result; the solver and its threads do not."""
-        facts = self._options | item.hints | {"image": places.version(item.place)}
-        facts |= {kind: places.version(facts[kind]) for kind in FILE_HINTS if kind in facts}
+        slices = [places.version(places.join(item.place, name)) for name in item.slices]
+        facts = self._options | item.hints
+        facts["image"] = slices or image_version(item.place)
+        facts |= {kind: hint_version(facts[kind]) for kind in FILE_HINTS if kind in facts}
         facts.pop("solver", None)
         if model := meaning(facts.get("model", "")):
             if model not in self._models:
@@ -160,6 +227,11 @@ class Planner:
             facts["model"] = self._models[model]
         text = json.dumps(facts, sort_keys=True, default=str)
         return hashlib.sha256(text.encode()).hexdigest()[:32]
+
+
+def _is_flat(item: Item) -> bool:
+    """True if its name shows that it is no volume."""
+    return not item.slices and len(mask_suffixes(item.name)) == 1
 
 
 def _model_facts(model: str) -> dict[str, Any]:
@@ -174,7 +246,7 @@ def _stems(item: Item, record: dict[str, Any]) -> Iterator[str]:
     """The names to try: the one it had, then cat, cat_png, cat_png_2 and so on."""
     if record:
         yield inner_stem(f"{record['stem']}.png")
-    stem = inner_stem(item.name)
+    stem = stem_of(item)
     if "id" in item.coco:
         stem += "_" + re.sub(r"\W", "_", str(item.coco["id"]))
     yield stem

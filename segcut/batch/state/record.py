@@ -7,6 +7,8 @@ spoil no more than the last.
 
 import contextlib
 import json
+import math
+import os
 import re
 import sqlite3
 import time
@@ -16,10 +18,12 @@ from typing import Any, BinaryIO
 
 from segcut._errors import SegcutError
 from segcut.batch import places
+from segcut.batch.items import Outcome
 
-FORMAT = 1
+FORMAT = 2  # in format 1, an outcome has no stamps
 _HEADER = json.dumps({"format": FORMAT}).encode() + b"\n"
-_PART = re.compile(r"record-(\d+)\.jsonl")
+_PART = re.compile(r"record-([0-9]{6}|[1-9][0-9]{6,})\.jsonl")
+_SUFFIX = re.compile(r"(\.[a-z0-9]+)+")
 _UPLOAD_EVERY = 10.0  # seconds; an object store cannot append, so it gets a file at a time
 
 
@@ -34,15 +38,18 @@ class Record:
 
     def read(self) -> Iterator[dict[str, Any]]:
         for place in map(self._place, self._parts):
-            with places.reading(place) as path, path.open("rb") as file:
+            with (
+                places.reading(place) as path,
+                places.failing("read", place),
+                path.open("rb") as file,
+            ):
                 header = _parsed(file.readline())
-                if header and header.get("format") != FORMAT:
+                if header and header.get("format") not in range(1, FORMAT + 1):
                     raise SegcutError(
                         f"{place} has format {header.get('format')}, and this segcut reads "
-                        f"format {FORMAT}. Upgrade segcut, or choose another output folder."
+                        f"up to {FORMAT}. Upgrade segcut, or choose another output folder."
                     )
-                entries = map(_parsed, file)
-                yield from (e for e in entries if {"key", "image", "stem", "digest"} <= e.keys())
+                yield from filter(None, map(_checked, map(_parsed, file)))
 
     def add(self, entry: dict[str, Any], *, at_once: bool = False) -> None:
         line = json.dumps(entry).encode() + b"\n"
@@ -87,9 +94,58 @@ class Record:
 def _parsed(line: bytes) -> dict[str, Any]:
     try:
         entry = json.loads(line)
-    except ValueError:  # cut short by a kill or a full disk
+    except (ValueError, RecursionError):  # cut short by a kill or a full disk
         return {}
     return entry if isinstance(entry, dict) else {}
+
+
+def _checked(entry: dict[str, Any]) -> dict[str, Any]:
+    """A damaged line counts for nothing, or only for its name. Its image is then done again."""
+    names = {field: entry.get(field) for field in ("key", "image", "stem")}
+    if not (all(map(_is_name, names.values())) and entry["key"].isascii()):
+        return {}
+    match entry:
+        case {"digest": str(), "contents": list(contents), "outcome": dict(outcome)}:
+            if all(isinstance(content, str) for content in contents) and _is_outcome(outcome):
+                return entry
+    return names | {"digest": None}
+
+
+def _is_name(name: Any) -> bool:
+    try:
+        return isinstance(name, str) and b"\0" not in os.fsencode(name)
+    except UnicodeEncodeError:
+        return False
+
+
+def _is_outcome(fields: dict[str, Any]) -> bool:
+    try:
+        outcome = Outcome(**fields)
+    except TypeError:
+        return False
+    match outcome:
+        case Outcome(
+            error="",
+            warning=str(),
+            seconds=float() | int(),
+            area=int(area),
+            shape=[_, _] | [_, _, _] as shape,
+            model=str(),
+            suffix=str(suffix),
+            rle=None | {"counts": str(), "bbox": [int(), int(), int(), int()]},
+            kept=list(kept),
+            stamps=dict(stamps),
+            needs_model=False,
+        ):
+            return (
+                all(type(side) is int and side > 0 for side in shape)
+                and 0 <= area <= math.prod(shape)
+                and (outcome.rle is None or len(shape) == 2)
+                and _SUFFIX.fullmatch(suffix) is not None
+                and all(isinstance(content, str) for content in kept)
+                and all(isinstance(stamp, list) and len(stamp) == 2 for stamp in stamps.values())
+            )
+    return False
 
 
 @contextlib.contextmanager
@@ -102,7 +158,7 @@ def sole_use(folder: str) -> Iterator[None]:
                 stack.callback(lock.close)
                 lock.execute("PRAGMA journal_mode = OFF")
                 lock.execute("BEGIN EXCLUSIVE")
-        except sqlite3.OperationalError as error:  # a file system without locks goes without
+        except sqlite3.DatabaseError as error:  # a file system without locks goes without
             if error.sqlite_errorcode == sqlite3.SQLITE_BUSY:
                 raise SegcutError(
                     f"Another batch is writing to {Path(folder).parent}. "

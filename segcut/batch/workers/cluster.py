@@ -1,5 +1,6 @@
 """Runs tasks on a dask.distributed cluster."""
 
+import contextlib
 import functools
 import itertools
 import logging
@@ -16,6 +17,7 @@ from segcut.batch import places
 from segcut.batch.items import Outcome, Task
 from segcut.batch.workers import work
 from segcut.batch.workers.gate import Gate
+from segcut.batch.workers.process import WorkerProcess
 
 Ticket = TypeVar("Ticket")
 
@@ -23,6 +25,7 @@ _log = logging.getLogger("segcut.batch")
 _TASKS_PER_THREAD = 3  # enough to hide the round trips
 _RECOUNT_EVERY = 50  # tasks; workers may join or leave
 _making_gate = threading.Lock()
+_idle_processes: list[WorkerProcess] = []  # on a Dask worker, for tasks with a time limit
 
 
 def run_on_cluster(
@@ -39,19 +42,23 @@ def run_on_cluster(
         try:
             _prepare_hosts(client, options)
             suspects = []
-            for ticket, task, outcome in _stream(client, tasks, threads):
+            for ticket, task, outcome in _stream(client, tasks, threads, options):
                 if isinstance(outcome, distributed.KilledWorker):
                     suspects.append((ticket, task))
                 else:
                     yield ticket, _as_outcome(outcome)
             # Dask blames every task that a dying worker held. Alone, only the guilty fail again.
             for suspect in suspects:
-                for ticket, _, outcome in _stream(client, iter([suspect]), threads):
+                for ticket, _, outcome in _stream(client, iter([suspect]), threads, options):
                     yield ticket, _as_outcome(outcome)
         except (OSError, CancelledError):
             raise segcut.SegcutError(
                 f"Lost the scheduler at {address}. The same command will do what is missing."
             ) from None
+        finally:
+            with contextlib.suppress(Exception):  # they also end with their Dask worker
+                if client.status == "running":
+                    client.run(dismiss_processes, on_error="ignore", callback_timeout=5)
 
 
 def _prepare_hosts(client: Any, options: dict[str, Any]) -> None:
@@ -79,7 +86,7 @@ def _prepare_hosts(client: Any, options: dict[str, Any]) -> None:
 
 
 def _stream(
-    client: Any, tasks: Iterator[tuple[Ticket, Task]], threads: int
+    client: Any, tasks: Iterator[tuple[Ticket, Task]], threads: int, options: dict[str, Any]
 ) -> Iterator[tuple[Ticket, Task, Outcome | BaseException]]:
     """Keep a few tasks in flight for each thread of the cluster, and no more."""
     running: dict[Any, tuple[Ticket, Task]] = {}
@@ -88,12 +95,12 @@ def _stream(
         if count % _RECOUNT_EVERY == 0:
             limit = _TASKS_PER_THREAD * max(sum(client.nthreads().values()), 1)
         for ticket, task in itertools.islice(tasks, max(limit - len(running), 0)):
-            future = client.submit(segment_image, task, threads, pure=False)
+            future = client.submit(segment_image, task, threads, options, pure=False)
             running[future] = ticket, task
             future.add_done_callback(finished.put)
         if not running:
             return
-        future = finished.get()
+        future = _next(finished)
         try:
             outcome = future.result()
         except (OSError, CancelledError):
@@ -104,6 +111,12 @@ def _stream(
         future.release()
 
 
+def _next(finished: queue.SimpleQueue[Any]) -> Any:
+    while True:  # on Windows, Ctrl-C ends no wait that has no timeout
+        with contextlib.suppress(queue.Empty):
+            return finished.get(timeout=1)
+
+
 def _as_outcome(outcome: Outcome | BaseException) -> Outcome:
     if isinstance(outcome, Outcome):
         return outcome
@@ -112,11 +125,26 @@ def _as_outcome(outcome: Outcome | BaseException) -> Outcome:
     return Outcome(error=f"{type(outcome).__name__}: {outcome}")
 
 
-def segment_image(task: Task, threads: int) -> Outcome:
+def segment_image(task: Task, threads: int, options: dict[str, Any]) -> Outcome:
     """Runs on a Dask worker, whose threads share one gate."""
     with _making_gate:
         gate = _gate()
-    return work.perform(task, threads, gate.admit)
+    if task.time_limit is None:
+        return work.perform(task, threads, gate.admit)
+    try:  # a thread cannot be stopped, so the work goes to a process
+        process = _idle_processes.pop()
+    except IndexError:
+        process = WorkerProcess(options)
+    try:
+        return process.attend(task, lambda is_alone: threads, gate)
+    finally:
+        _idle_processes.append(process)
+
+
+def dismiss_processes() -> None:
+    with contextlib.suppress(IndexError):
+        while True:
+            _idle_processes.pop().dismiss()
 
 
 @functools.cache

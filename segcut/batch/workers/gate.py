@@ -25,7 +25,8 @@ class Gate:
     def admit(self, image: Path) -> Iterator[bool]:
         """Wait for room. Gives True if the image has all of it."""
         try:
-            pixels = min(pixel_count(image), self._room)
+            # Reading a pipe here would use it up, or wait beyond any time limit.
+            pixels = min(pixel_count(image), self._room) if not image.is_fifo() else 1
         except (SegcutError, OSError):  # the worker will say what is wrong with it
             pixels = 1
         with self._turn, self._change:

@@ -8,7 +8,7 @@ import numpy as np
 from PIL import Image, ImageOps
 
 from segcut._runtime.arrays import Array
-from segcut.batch.items import THUMBNAIL_SIDE
+from segcut.batch.items import READING_OPTIONS, THUMBNAIL_SIDE
 from segcut.io.images import read_image
 from segcut.pipeline.inputs.image import lift
 from segcut.pipeline.results import rendering
@@ -48,7 +48,7 @@ def _draft(file: Path, size: tuple[int, int]) -> Image.Image | None:
 
 
 def _from_pixels(file: Path, options: dict[str, Any], depth: int, step: int) -> Image.Image:
-    reading = {key: options.get(key) for key in ("frame", "axes", "max_pixels")}
+    reading = {key: options.get(key) for key in READING_OPTIONS}
     lifted = lift(read_image(file, **reading))
     every = slice(None, None, step)
     return Image.fromarray(rendering.viewable(lifted, (depth, every, every)))

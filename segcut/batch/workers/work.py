@@ -1,7 +1,6 @@
 """What a worker does: one image at a time, with any fault turned into an outcome."""
 
 import contextlib
-import tempfile
 import threading
 import time
 import warnings
@@ -12,12 +11,18 @@ from typing import Any
 import numpy as np
 
 import segcut
+from segcut._runtime.arrays import Array
 from segcut.batch import places
 from segcut.batch.inputs.coco import encode_mask
 from segcut.batch.inputs.folders import mask_suffixes, split_suffix
-from segcut.batch.items import FILE_HINTS, Outcome, Task
+from segcut.batch.items import FILE_HINTS, READING_OPTIONS, UNDECIDED, Outcome, Task
+from segcut.batch.workers.delivery import Delivery
+from segcut.batch.workers.kept_mask import draw_pictures, read_kept_mask
 from segcut.batch.workers.thumbnails import thumbnail
 from segcut.io.default_model import Automatic
+from segcut.io.images import read_image
+from segcut.io.models import UnknownModel
+from segcut.io.writers.encoding import mask_suffix
 from segcut.pipeline.warmup import compile_kernels
 
 Admission = Callable[[Path], contextlib.AbstractContextManager[object]]
@@ -29,7 +34,7 @@ def prepare(options: dict[str, Any]) -> str:
     """Compile the kernels, and try the options. Returns what is wrong with them, if anything."""
     tried = {key: options[key] for key in ("model", "solver", "smoothness") if key in options}
     if isinstance(model := tried.get("model"), Automatic):
-        tried["model"] = model.photos  # a worker that cannot load it must not take another
+        tried["model"] = model.photos or "photo"  # a worker that lacks it must not take another
     image = np.zeros((16, 16))
     image[5:11, 5:11] = 1
     try:
@@ -50,7 +55,9 @@ def perform(task: Task, threads: int, admit: Admission = contextlib.nullcontext)
     try:
         with _listening() as heard:
             outcome = _segment(task, threads, admit, copies)
-        outcome.warning = places.with_places(" ".join(heard), copies)
+        outcome.warning = places.with_places(" ".join([*heard, outcome.warning]).strip(), copies)
+    except UnknownModel as error:
+        outcome = Outcome(error=str(error), needs_model=task.options.get("model") == UNDECIDED)
     except segcut.SegcutError as error:
         outcome = Outcome(error=places.with_places(str(error), copies))
     except MemoryError:
@@ -63,34 +70,50 @@ def perform(task: Task, threads: int, admit: Admission = contextlib.nullcontext)
 
 def _segment(task: Task, threads: int, admit: Admission, copies: dict[str, Path]) -> Outcome:
     with contextlib.ExitStack() as stack:
-
-        def local(opener: Callable[[str], Any], place: str) -> Path:
-            copies[place] = stack.enter_context(opener(place))
-            return copies[place]
-
-        image, options = local(places.reading, task.image), dict(task.options)
-        options |= {k: local(places.reading, options[k]) for k in FILE_HINTS if k in options}
-        files = dict(task.files)
-        # A volume's mask takes the format that `segment_file` chooses, when it is given a folder.
-        is_staged = len(mask_suffixes(task.image)) > 1
-        if is_staged:
-            del files["mask"]
-            options["mask"] = stack.enter_context(tempfile.TemporaryDirectory(prefix="segcut-"))
-        options |= {content: local(places.receiving, place) for content, place in files.items()}
+        image = copies[task.image] = stack.enter_context(
+            places.reading_image(task.image, task.slices)
+        )
+        options, delivery = dict(task.options), Delivery(task)
+        for kind in options.keys() & FILE_HINTS:
+            copies[task.options[kind]] = stack.enter_context(places.reading(options[kind]))
+            options[kind] = copies[task.options[kind]]
+        folder = stack.enter_context(places.scratch_folder())
+        pictures = {c: folder / f"{c}.png" for c in task.files if c != "mask"}
+        suffixes = mask_suffixes("" if image.is_dir() else task.image)
         stack.enter_context(admit(image))
-        result: Any = segcut.segment_file(image, options.pop("mask"), threads=threads, **options)
-        found = result.labels if hasattr(result, "labels") else result.mask
-        outcome = Outcome(area=int(np.count_nonzero(found)), shape=list(found.shape))
-        if is_staged:
-            written = Path(result.stats["files"]["mask" if found.dtype == bool else "labels"])
-            outcome.suffix = split_suffix(written.name)[1]
-            place = task.files["mask"].removesuffix(".png") + outcome.suffix
-            places.write_bytes(place, written.read_bytes())
+
+        def kept_mask() -> tuple[Array, str] | None:
+            if not (taken := [s for s in suffixes if delivery.must_keep(delivery.mask_place(s))]):
+                return None
+            with _listening():  # what the reader remarks is said when the image is segmented
+                stored = read_image(image, **{key: options.get(key) for key in READING_OPTIONS})
+                if (suffix := mask_suffix(stored) if len(suffixes) > 1 else ".png") not in taken:
+                    return None
+                has_labels = bool(options.keys() & {"labels", "classes"})
+                found = read_kept_mask(delivery.mask_place(suffix), stored, has_labels)
+            draw_pictures(stored, found, pictures)
+            return found, suffix
+
+        outcome, made = Outcome(), dict(pictures)
+        if (kept := kept_mask()) is None:
+            # A volume's mask takes the format that `segment_file` chooses, if it is given a folder.
+            mask = folder if len(suffixes) > 1 else folder / "mask.png"
+            arguments: dict[str, Any] = options | pictures
+            result: Any = segcut.segment_file(image, mask, threads=threads, **arguments)
+            kept = kept_mask()  # someone may have saved one meanwhile
+        if kept is None:
+            found = result.labels if hasattr(result, "labels") else result.mask
+            made["mask"] = Path(result.stats["files"]["mask" if found.dtype == bool else "labels"])
+            outcome.suffix = split_suffix(made["mask"].name)[1]
+            outcome.model = result.model if found.dtype == bool else ""
+        else:
+            found, outcome.suffix = kept
         with _listening():  # the reader has said it all once
             places.write_bytes(task.thumbnail, thumbnail(image, found, options))
-    if found.dtype == bool:
-        outcome.model = result.model
-        outcome.rle = encode_mask(found) if task.wants_rle and found.ndim == 2 else None
+        delivery.hand_over(made, outcome)
+    outcome.area, outcome.shape = int(np.count_nonzero(found)), list(found.shape)
+    if task.wants_rle and found.dtype == bool and found.ndim == 2:
+        outcome.rle = encode_mask(found)
     return outcome
 
 

@@ -29,11 +29,14 @@ def test_boxes_become_masks(tmp_path):
 
     truth, out = save_disc(tmp_path / "val/a.png"), tmp_path / "out"
     boxes = {7: [16, 8, 32, 32], 8: [14, 6, 36, 36], 9: [1, 1, 0, 0]}
+    own = {"size": "large", "keypoints": [30, 20, 2], "attributes": {"segmentation": "rough"}}
     dataset = {
+        "info": {"segmentation": "by hand"},
         "images": [{"id": 5, "file_name": "a.png", "width": 64, "height": 48}],
         "categories": [{"id": 3, "name": "disc"}],
         "annotations": [
-            {"id": n, "image_id": 5, "category_id": 3, "bbox": box} for n, box in boxes.items()
+            {"id": n, "image_id": 5, "category_id": 3, "bbox": box, **own}
+            for n, box in boxes.items()
         ],
     }
     (tmp_path / "in.json").write_text(json.dumps(dataset))
@@ -43,7 +46,9 @@ def test_boxes_become_masks(tmp_path):
     assert [row["warning"] for row in report(out)] == [""] * 3
     written = COCO(out / "masks.coco.json")
     assert written.getAnnIds(imgIds=5, catIds=3) == [7, 8]
+    assert written.dataset | {"annotations": []} == dataset | {"annotations": []}
     for number, annotation in written.anns.items():
+        assert annotation.items() >= own.items()
         mask = written.annToMask(annotation) > 0
         assert np.array_equal(mask, read_mask(out / f"a_{number}_mask.png"))
         assert iou(mask, truth) > 0.95

@@ -19,7 +19,9 @@ def planned(source, output, **hint_folders):
     hint_folders = {kind: folder.as_posix() for kind, folder in hint_folders.items()}
     with contextlib.closing(Ledger()) as ledger:
         planner = Planner(ledger, Layout(output.as_posix(), ("mask",), False), {})
-        with open_source(source.as_posix(), None, hint_folders, planner.is_no_input) as opened:
+        with open_source(
+            source.as_posix(), None, hint_folders, planner.is_no_input, planner.is_recorded
+        ) as opened:
             planner.plan(with_hint_files(opened.items, hint_folders))
         return list(ledger.entries())
 

@@ -5,14 +5,16 @@ import json
 import os
 import signal
 import subprocess
+import sys
 
 import numpy as np
 import pytest
 
 import segcut
 from segcut.batch.items import Task
+from segcut.batch.workers.process import obituary
 from tests.batch.scenes import read_mask, report, save_discs, start, wait_until
-from tests.helpers import iou
+from tests.helpers import REPOSITORY, command, iou
 
 psutil = pytest.importorskip("psutil")
 COUNT = 30
@@ -79,6 +81,30 @@ def test_ctrl_c_stops_the_workers_and_says_one_line(tmp_path):
     assert is_gone(worker)
 
 
+def test_an_image_that_never_ends_fails_alone_at_the_time_limit(tmp_path):
+    save_discs(tmp_path, 1)
+    os.mkfifo(tmp_path / "0.png")  # reading it waits for ever
+    done = command("batch", tmp_path, "-o", tmp_path / "out", "--workers", 1, "--time-limit", 5)
+    assert done.status == 1
+    assert "0.png failed: Stopped at the time limit of 5 s" in done.err
+    assert [row["status"] for row in report(tmp_path / "out")] == ["failed", "ok"]
+
+
+def test_a_worker_leaves_no_read_pending_on_standard_input():
+    """On Windows, NumPy's import would wait behind it."""
+    program = (
+        "import os; from segcut.batch.workers.worker import _take_standard_input as take; "
+        "requests = take(); print(os.read(0, 9), requests.read())"
+    )
+    line = [sys.executable, "-c", program]
+    done = subprocess.run(line, input=b"a\r\n\x1a", capture_output=True, cwd=REPOSITORY)
+    assert done.stdout.strip() == rb"b'' b'a\r\n\x1a'"
+
+
+def test_a_crash_on_windows_is_named_by_its_usual_code():
+    assert "0xc0000005" in obituary(3221225477)
+
+
 @pytest.fixture
 def cluster(tmp_path, monkeypatch):
     """The address of a scheduler on loopback, and the processes of its two workers."""
@@ -135,6 +161,14 @@ def test_a_cluster_that_loses_a_worker_gives_the_local_masks(tmp_path, cluster, 
     assert 1 < max(in_flight) <= 6
     assert f"{urls[0]}/broken.png" in report(tmp_path / "far")[-1]["error"]
     assert segcut.segment_batch(*urls, scheduler=address).skipped == 20
+
+    os.mkfifo(tmp_path / "endless.png")
+    (tmp_path / "list.csv").write_text("image\nendless.png\n")
+    segcut.segment_batch(
+        tmp_path / "list.csv", tmp_path / "late", scheduler=address, time_limit=0.1
+    )
+    assert "time limit" in report(tmp_path / "late")[0]["error"]
+    assert not psutil.Process(workers[1].pid).children()
 
     segcut.segment_batch(source, tmp_path / "near")
     assert len(masks(tmp_path / "near")) == 20
