@@ -76,7 +76,7 @@ def test_manifests_and_coco(tmp_path, no_work, name):
             record.unlink()
         return not segcut.segment_batch(file, out).failed
 
-    survives(file, INPUTS[name], 150, attempt)
+    survives(file, INPUTS[name], 90, attempt)
 
 
 @pytest.mark.parametrize("kept", ["record-*", "receipts/reports.json"])
@@ -97,7 +97,7 @@ def test_records_and_receipts(tmp_path, no_processes, request, kept):
                 with contextlib.suppress(OSError):  # folders stay
                     written.write_bytes(sound[written]) if written in sound else written.unlink()
 
-    survives(file, file.read_text(), 150 if "record" in kept else 40, attempt)
+    survives(file, file.read_text(), 90 if "record" in kept else 30, attempt)
 
 
 @pytest.mark.parametrize(

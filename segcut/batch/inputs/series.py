@@ -69,8 +69,9 @@ def _header(place: str) -> _Header | None:
             file.seek(0)
             read = import_module("pydicom").dcmread
             tags = read(file, stop_before_pixels=True, specific_tags=list(_TAGS))
-            if "Rows" not in tags:
-                return None
+            if "Rows" not in tags:  # an index or a report, unless it was cut short
+                kind = tags.file_meta.MediaStorageSOPClassUID.name
+                return _Header() if "Image Storage" in kind else None
             position = tuple(map(float, tags.get("ImagePositionPatient") or ()))
             is_sliced = position or tags.get("Modality") in _SLICED_MODALITIES
             if not is_sliced or int(tags.get("NumberOfFrames") or 1) > 1:

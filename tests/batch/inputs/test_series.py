@@ -52,6 +52,14 @@ def test_radiographs_of_one_series_are_no_volume(tmp_path, position):
     assert [entry.item.name for entry in planned(tmp_path, tmp_path)] == ["0.dcm", "1.dcm"]
 
 
+def test_a_slice_that_is_cut_short_is_not_passed_over(tmp_path, no_processes):
+    save_series(tmp_path / "ct", name="IM{z}")
+    (last := tmp_path / "ct/IM7").write_bytes(last.read_bytes()[:300])
+    segcut.segment_batch(tmp_path / "ct", tmp_path / "out")
+    rows = [(row["image"], row["status"]) for row in report(tmp_path / "out")]
+    assert rows == [("ct", "ok"), ("IM7", "failed")]
+
+
 def test_slices_that_were_taken_one_by_one_stay_so(tmp_path, no_processes):
     save_series(tmp_path / "in", slices=2)
     segcut.segment_batch(tmp_path / "in/*.dcm", tmp_path / "out")
