@@ -159,7 +159,7 @@ def _object_strokes(part: BoolArray, rng: Generator) -> BoolArray:
 def _background_strokes(outside: BoolArray, rng: Generator) -> BoolArray:
     """Lines anywhere, and arcs that follow the object at a distance."""
     marks, away = np.zeros_like(outside), ndimage.distance_transform_edt(outside)
-    y, x = np.indices(outside.shape)
+    y, x = np.mgrid[: len(outside), : outside.shape[1]]
     bearing = np.arctan2(y - y[~outside].mean(), x - x[~outside].mean())
     for _ in range(rng.choice((0, 1, 2, 3, 4), p=(0.12, 0.28, 0.25, 0.2, 0.15)) * outside.any()):
         if rng.random() < 0.5:

@@ -120,7 +120,6 @@ def test_model_files(tmp_path, text):
     survives(file, text, 150, attempt)
 
 
-@pytest.mark.xfail(strict=True, reason="Colours.load lets huge numbers and deep nesting through")
 def test_colour_files(tmp_path):
     file, saved = tmp_path / "colours.json", segcut.segment(IMAGE, box=(3, 1, 17, 15)).colours
     fields = json.loads(saved.to_json())

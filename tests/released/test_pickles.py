@@ -35,7 +35,6 @@ def test_a_warm_start_gives_its_cut(old):
     assert old["IncrementalCut"].solve().source_side.tolist() == [True, True, False]
 
 
-@pytest.mark.xfail(strict=True, reason="pickling parts GridPseudoflow._excess from its lattice")
 def test_a_warm_start_follows_a_change(old):
     cut = old["IncrementalCut"]
     cut.set_terminals(source=0, sink=9, at=[1])

@@ -82,10 +82,12 @@ class Colours:
                 np.array(saved[k], float) for k in ("levels", "palette", "log_odds")
             )
             shaped = levels.shape == (2,) and palette.ndim == 2 and odds.shape == palette.shape[:1]
-            finite = all(np.isfinite(array).all() for array in (levels, palette, odds))
+            # Features and odds are float32, and the features are squared.
+            finite = all((abs(array) < 1e15).all() for array in (palette, odds))
+            finite = finite and bool((abs(levels) < 1e300).all())
             if version == FORMAT and shaped and finite and palette.size:
                 return cls(levels, floats(palette), floats(odds))
-        except (ValueError, KeyError, TypeError):
+        except (ValueError, KeyError, TypeError, OverflowError, RecursionError):
             pass
         if isinstance(version, int) and version > FORMAT:
             raise SegcutError(f"{path} has format {version}, newer than {FORMAT}. Upgrade segcut.")
