@@ -33,7 +33,7 @@ def draw_view(view: View, repeat: int, other: Callable[[], View], rng: np.random
     if not view.is_main:
         view = _close_up(view, rng) if repeat else view
     elif luck < 0.05:
-        view = _in_studio(view, rng)
+        view = in_studio(view, rng)
     elif luck < (0.7 if repeat else 0.11):
         view = _crowded(view, [other() for _ in range(rng.integers(1, 4))], rng)
         view = _close_up(view, rng) if rng.random() < 0.6 else view
@@ -107,7 +107,7 @@ def _crowded(view: View, guests: list[View], rng: np.random.Generator) -> View:
     return View(photo, labels, is_main=False)
 
 
-def _in_studio(view: View, rng: np.random.Generator) -> View:
+def in_studio(view: View, rng: np.random.Generator) -> View:
     """The object on a plain, softly lit backdrop, over its shadow and perhaps its reflection."""
     mask = view.labels == 1
     if not mask.any():
