@@ -16,7 +16,10 @@ import segcut
 PASSES = {
     "_add_squares",
     "_apply_band",
+    "_exponentials",
     "_find_nearest",
+    "_gelu",
+    "_layer_norm",
     "_sweep_in_file",
     "find_frontier",
     "find_open_arcs",

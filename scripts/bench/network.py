@@ -4,7 +4,7 @@
 
 A box is the object's, with each side moved out by up to a tenth. Outlines may differ by 2 pixels.
 "Blurred" is each photo shaken and compressed like a video frame, with a box. "Studio" is each
-object on a plain backdrop over its shadow, with no hint: the kind of picture that training makes too.
+object on a plain backdrop over its shadow, with no hint, as in some training views.
 """
 
 import argparse

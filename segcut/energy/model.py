@@ -9,7 +9,7 @@ from typing import Any
 
 from segcut._errors import SegcutError
 from segcut.energy.cues import FIRST_CUES, NETWORK_CUES, REFIT_CUES
-from segcut.energy.fine.learnt import HeadSettings
+from segcut.energy.fine.learnt import HeadSettings, SmallestPart
 from segcut.energy.fine.refining import OUTLINE_CUES
 from segcut.energy.fine.threshold import ThresholdSettings
 
@@ -89,11 +89,12 @@ def _network(top: "_Table", recipes: Mapping[str, Recipe]) -> str | None:
 
 def _head_settings(top: "_Table") -> HeadSettings:
     outline = top.table("outline", ("smoothness", "cues"))
+    parts = top.table("smallest_part", SmallestPart._fields)
     return HeadSettings(
         network=top.text("network"),
         head=Path(top.text("head")),
         patches=int(top.number("patches", low=64, high=4096, whole=True)),
-        smallest_part=top.number("smallest_part", low=0, high=1),
+        smallest_part=SmallestPart(*(parts.number(k, low=0, high=1) for k in SmallestPart._fields)),
         outline_smoothness=outline.number("smoothness", low=0),
         outline=outline.weights("cues", OUTLINE_CUES),
     )

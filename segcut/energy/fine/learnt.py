@@ -8,6 +8,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -24,12 +25,19 @@ _SUREST = 9.0  # log-odds: the head is not right more often where it claims more
 _LEAST_PEAK = 3.0  # a box or a prior says that there is an object, however faint
 
 
+class SmallestPart(NamedTuple):
+    """An unmarked part stays if it has this share of the largest. 1 keeps only marked ones."""
+
+    box: float = 0.0  # or prior
+    marks: float = 0.0
+
+
 @dataclass(frozen=True)
 class HeadSettings:
     network: str
     head: Path
     patches: int
-    smallest_part: float
+    smallest_part: SmallestPart
     outline_smoothness: float
     outline: Mapping[str, float]
 
@@ -66,7 +74,7 @@ class Opinion:
             for part, seen, scale in zip(own, self.coarse.window, scales, strict=True)
         )
 
-    def settled(self, hints: Hints, smallest_part: float) -> "Opinion":
+    def settled(self, hints: Hints, smallest_part: SmallestPart) -> "Opinion":
         """With something in it if the hints promise that, and without the scraps of look-alikes."""
         log_odds = np.clip(self.log_odds, -_SUREST, _SUREST)
         if hints.kind == "auto" or hints.unary is not None:
@@ -75,7 +83,9 @@ class Opinion:
             peak = float(log_odds.max())
             log_odds += max(min(_LEAST_PEAK - peak, (peak + _SUREST) / 2), 0)
         regions = Regions.of(log_odds > 0)
-        scraps = regions.areas < smallest_part * regions.areas.max(initial=0)
+        share = smallest_part.marks if hints.kind in ("clicks", "strokes") else smallest_part.box
+        scraps = regions.areas < share * regions.areas.max(initial=0)
+        scraps |= share == 1 and hints.foreground is not None
         if hints.foreground is not None:
             scraps &= ~regions.touching(self.marked(hints.foreground))
         log_odds[regions.mask_of(scraps)] *= -1

@@ -20,7 +20,10 @@ from segcut.pipeline.results.rendering import viewable
 from segcut.pipeline.stages.networks import load_backbone, load_head
 
 CONTEXT = 0.25  # how much of a close-up lies around the object, against the object's size
-CLOSE_UP = 0.4  # an object is looked at closely if that shows under this share of what was seen
+# A second look is taken if it shows under this share of the first. It gains most after a first
+# hint, and would slow down a correction.
+CLOSE_UP, CLOSE_UP_OF_MARKED = 0.35, 0.6
+_NEARLY_WHOLE = 0.8
 _LEAST_SIDE = 64  # pixels of a close-up
 _SAMPLES = 3  # of a large image, along each side of a pixel that the network sees
 _KEPT_LOOKS = 4
@@ -38,7 +41,7 @@ class Observer:
     def __init__(
         self, lifted: LiftedImage, settings: HeadSettings, connectivity: int, threads: int
     ) -> None:
-        self._lifted, self._patches = lifted, settings.patches
+        self._lifted, self._settings = lifted, settings
         self._connectivity, self._threads = connectivity, threads
         self._backbone = load_backbone(settings.network)
         self._head = load_head(settings.head, self._backbone)
@@ -56,13 +59,19 @@ class Observer:
         else:
             window = self._whole
         opinion = self._opinion_at(window, hints)
-        if hints.box is not None or hints.unary is not None or (found := opinion.bounds()) is None:
+        if hints.box is not None or hints.unary is not None:
+            return opinion
+        settled = opinion.settled(hints, self._settings.smallest_part)
+        if (found := settled.bounds()) is None:
             return opinion
         closer = self.around([*known, found])
-        if _area(closer) < CLOSE_UP * _area(window) or self._is_cut_off(found, window):
-            second = self._opinion_at(closer, hints)
-            return opinion if second.bounds() is None else second
-        return opinion
+        worthwhile = CLOSE_UP_OF_MARKED if hints.kind in ("clicks", "strokes") else CLOSE_UP
+        if _area(closer) >= worthwhile * _area(window) and not self._is_cut_off(found, window):
+            return opinion
+        if hints.kind == "auto":  # in the close-up, something else might pass for the main object
+            hints = replace(hints, prior=floats(pick(settled.log_odds > 0, self._lifted.shape)))
+        second = self._opinion_at(closer, hints)
+        return opinion if second.bounds() is None else second
 
     def around(self, parts: list[Window | None]) -> Window:
         """The close-up of all these parts, or the whole image if that is hardly larger."""
@@ -80,7 +89,7 @@ class Observer:
                 )
             ),
         )
-        return window if _area(window) < 2 * CLOSE_UP * _area(self._whole) else self._whole
+        return window if _area(window) < _NEARLY_WHOLE * _area(self._whole) else self._whole
 
     def _is_cut_off(self, found: Window, window: Window) -> bool:
         return any(
@@ -98,7 +107,7 @@ class Observer:
         if look is None:
             lifted = self._lifted
             height, width = np.multiply(lifted.pixels[window].shape[1:3], lifted.spacing[1:])
-            grid = grid_for(width / height, self._patches)
+            grid = grid_for(width / height, self._settings.patches)
             photo = as_photo(lifted, window, (grid[0] * PIXELS, grid[1] * PIXELS))
             sight = see(self._backbone, photo, grid, self._threads)
             coarse = CoarseImage(lifted, window, self._connectivity)

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 from segcut._runtime.arrays import BoolArray, Window, bounding_window, floats
-from segcut.energy.fine.learnt import HeadSettings, Opinion
+from segcut.energy.fine.learnt import HeadSettings, Opinion, SmallestPart
 from segcut.energy.given.hints import Hints
 from segcut.energy.measures.regions import Regions
 from segcut.energy.resample import pick
@@ -43,7 +43,8 @@ class HeadCorrector:
         if part is None:
             return self.by_colour().correct(mask, hints, wrong, is_object)._replace(corrector=after)
         # Colours from afar would bring back a look-alike that has just been marked as wrong.
-        settings = replace(settings, outline={**settings.outline, "clean_colour": 0})
+        weights = {**settings.outline, "clean_colour": 0}
+        settings = replace(settings, outline=weights, smallest_part=SmallestPart())
         energy = job.learnt_fit(opinion, replace(hints, prior=None), settings).energy
         outline = cut_outline(replace(energy, part=part), job.cutter, job.exact, None)
         gained = (outline.mask[part] == is_object) & (mask[part] != is_object)
