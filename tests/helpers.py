@@ -14,6 +14,8 @@ import numpy as np
 import pytest
 
 from segcut.cli import main
+from segcut.pipeline.inputs.image import as_stored
+from segcut.pipeline.results.segmentation import Segmentation
 
 REPOSITORY = Path(__file__).parents[1]
 DATA = REPOSITORY / "data"
@@ -46,6 +48,21 @@ def painted(mask, inside=(200, 60, 40), outside=(70, 120, 160), noise=6):
 
 def iou(one, other):
     return (one & other).sum() / (one | other).sum()
+
+
+def batch_in_this_process():
+    """Spares a test the seconds that a worker takes to start."""
+    from segcut.batch.workers.work import perform
+
+    def run_here(tasks, *_):
+        return ((entry, perform(task, threads=1)) for entry, task in tasks)
+
+    return mock.patch("segcut.batch.run.run_here", run_here)
+
+
+def result_with(image, mask):
+    """A result whose mask is this one, whatever a cut would find."""
+    return Segmentation(mask, 0.0, "given", True, {}, _image=as_stored(image))
 
 
 class Finished(NamedTuple):

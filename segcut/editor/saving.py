@@ -18,8 +18,10 @@ from segcut.editor.replay import with_background
 from segcut.editor.steps import BACKGROUND, OBJECT
 from segcut.io.default_model import preferred_photo_model
 from segcut.io.output import check_outputs, write_whole
+from segcut.io.writers.cutouts import cutout_bytes
 from segcut.io.writers.encoding import Content, encode, mask_suffix
-from segcut.pipeline.results import rendering
+from segcut.pipeline.results.cutouts.cutout import cut_out
+from segcut.pipeline.results.cutouts.matte import Subject
 from segcut.pipeline.stages.working_copy import enlarged_mask, resized_labels
 
 # By label, on the page and in the files alike. 0 is unmarked.
@@ -36,7 +38,7 @@ def save(document: Document) -> tuple[list[Path], str]:
     shape, labels = lifted.given_shape, document.outcome.labels
     suffix = mask_suffix(document.stored)
     seeds = plan.seeds(shape, lambda stroke: stroke.pixels(shape, shape))
-    seeds_path, files = entry.beside(f"_seeds{suffix}"), {}
+    seeds_path, painted, files = entry.beside(f"_seeds{suffix}"), seeds > 0, {}
 
     def add(path: Path, pixels: Array, content: Content) -> None:
         palette = _PALETTE if content == "labels" else None
@@ -61,8 +63,8 @@ def save(document: Document) -> tuple[list[Path], str]:
 
     add(entry.beside(f"_mask{suffix}"), mask * np.uint8(255), "mask")
     if len(shape) == 2:
-        cutout = rendering.cutout(rendering.viewable(lifted), mask)
-        add(entry.beside("_cutout.png"), cutout, "cutout")
+        cutout = cut_out(Subject(document.stored, mask, painted))
+        files[entry.beside("_cutout.png")] = cutout_bytes(cutout, entry.beside("_cutout.png"))
     if seeds.any():
         add(seeds_path, seeds, "labels")
     if "labels" not in hints:  # which a batch does not take

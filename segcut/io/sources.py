@@ -13,6 +13,16 @@ from segcut._errors import SegcutError
 Source = str | os.PathLike[str] | bytes | bytearray | memoryview | IO[bytes]
 
 
+def is_source(given: object) -> bool:
+    is_named_or_held = isinstance(given, str | os.PathLike | bytes | bytearray)
+    is_flat_view = isinstance(given, memoryview) and given.ndim == 1
+    return (
+        is_named_or_held
+        or is_flat_view
+        or (hasattr(given, "read") and not hasattr(given, "__array__"))
+    )
+
+
 def path_of(source: Source) -> Path | None:
     """None unless it names something on a disk."""
     is_path = isinstance(source, str | os.PathLike) and not hasattr(source, "seek")

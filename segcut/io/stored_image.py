@@ -67,6 +67,11 @@ class Geometry:
         )
 
 
+def opaque(dtype: np.dtype[Any]) -> float:
+    """The alpha of a pixel that hides what is behind it."""
+    return 1.0 if dtype.kind == "f" else np.iinfo(dtype).max
+
+
 def steps_of(affine: Array, ndim: int) -> tuple[float, ...]:
     """The distances between neighbours, in array order."""
     return tuple(np.linalg.norm(affine[:3, :ndim], axis=0)[::-1].tolist())

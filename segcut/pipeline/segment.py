@@ -1,27 +1,33 @@
-"""`segment`: one object, or one kind of object, against its background."""
+"""`segment`: objects against their background."""
 
 import os
 import warnings
 from collections.abc import Sequence
+from dataclasses import replace
 
+import numpy as np
 from numpy.typing import ArrayLike
 
-from segcut._errors import SegcutWarning
+from segcut._errors import SegcutError, SegcutWarning
 from segcut._runtime.progress import Progress
+from segcut.energy.given.lifted_image import LiftedImage
 from segcut.flow.solvers.registry import DEFAULT_SOLVER
-from segcut.pipeline.inputs.hints import Box, Marks, as_hints
-from segcut.pipeline.inputs.image import AnyImage, ChannelAxis, ImageLike, lift
+from segcut.pipeline.inputs.arrays import ChannelAxis
+from segcut.pipeline.inputs.boxes import Boxes, as_boxes, unless_whole
+from segcut.pipeline.inputs.hints import Marks, as_hints, hinted_axes
+from segcut.pipeline.inputs.image import AnyImage, ImageLike, as_stored, for_result, lift
 from segcut.pipeline.results.colours import Colours
-from segcut.pipeline.results.segmentation import Segmentation
+from segcut.pipeline.results.segmentation import Segmentation, packed_marks
 from segcut.pipeline.stages.choosing import ModelName
 from segcut.pipeline.stages.cutter import Cutter
 from segcut.pipeline.stages.job import Job
+from segcut.pipeline.stages.several import segment_boxes
 
 
 def segment(
     image: AnyImage,
     *,
-    box: Box | None = None,
+    box: Boxes | None = None,
     foreground: Marks | None = None,
     background: Marks | None = None,
     prior: ImageLike | None = None,
@@ -42,10 +48,11 @@ def segment(
 
     Parameters
     ----------
-    image : array, PIL image or path
+    image : array, tensor, PIL image, path, or a file's bytes or the open file
         2-D or 3-D, of any real type, with any channels. NaN counts as missing.
-    box : (x0, y0, x1, y1), (x0, y0, z0, x1, y1, z1) or slices, optional
-        The object lies within it. The ends are exclusive, and it may hang over the edge.
+    box : (x0, y0, x1, y1), (x0, y0, z0, x1, y1, z1) or slices, or several of these, optional
+        The object lies within it. The ends are exclusive, and it may hang over the edge. Several
+        boxes, such as a detector's N x 4 array, give an object each: see `Segmentation.objects`.
     foreground, background : array of the image's shape, or list of (x, y[, z]), optional
         Pixels that are certainly object, or background. They are obeyed outside the box too.
     prior : array, PIL image or path, optional
@@ -59,7 +66,9 @@ def segment(
     spacing : sequence of float, optional
         The size of a pixel along each axis, in array order.
     channel_axis : int, None or "auto"
-        "auto" takes a last axis of length 1 to 4, on an array of 3 or more axes, for channels.
+        "auto" takes a last axis of length 1 to 4, on an array of 3 or more axes, for channels,
+        and so a first axis of length 3 unless the hints are 3-D. It takes a fourth channel that
+        looks like alpha for alpha. With an axis named, every channel is data.
     unary : array of the image's shape, optional
         Your own log-odds for the object, added to the model's.
     pairwise : array of the image's shape, optional
@@ -82,8 +91,17 @@ def segment(
     500
     """
     cutter = Cutter(solver, threads)
-    lifted = lift(image, channel_axis, spacing)
-    hints = as_hints(lifted, box, foreground, background, prior, unary, pairwise)
+    axes = hinted_axes(box, spacing, connectivity, foreground, background, prior, unary, pairwise)
+    stored = as_stored(image, channel_axis, axes)
+    lifted = image if isinstance(image, LiftedImage) else lift(stored, spacing=spacing)
+    boxes = None if box is None else as_boxes(box, lifted)
+    hints = as_hints(lifted, None, foreground, background, prior, unary, pairwise)
+    if boxes:
+        hints = replace(hints, box=boxes[0] if len(boxes) > 1 else unless_whole(boxes[0], lifted))
+    elif boxes is not None and hints.foreground is not None:
+        raise SegcutError("There are marks on an object, but no boxes. Pass box=None, or a box.")
+    elif boxes is not None and model is None and colours is None:
+        model = "photo"  # there is nothing to look for, so no network is loaded
     job = Job.checked(
         lifted,
         hints,
@@ -94,14 +112,28 @@ def segment(
         colours=colours,
         exact=exact,
     )
-    result = job.run(hints, progress)
+    if boxes is None or len(boxes) == 1:
+        result = replace(job.run(hints, progress), _boxes=None if boxes is None else 1)
+    else:
+        result = segment_boxes(job, hints, boxes, progress)
+    if remark := _what_is_missing(result, lifted.name, hints.box is not None):
+        warnings.warn(remark, SegcutWarning, stacklevel=2)
+    marked = packed_marks(hints.foreground, hints.background)
+    return replace(result, _image=for_result(image, stored, spacing), _marked=marked)
+
+
+def _what_is_missing(result: Segmentation, name: str, has_box: bool) -> str | None:
+    if result._boxes == 0:
+        return f"The list of boxes for {name} is empty, and so is its mask."
     if not result.mask.any():
-        advice = (
-            "Give a box around it, or a point on it."
-            if hints.box is None
-            else "Mark a point on it."
-        )
-        warnings.warn(
-            f"No object was found in {lifted.name}. {advice}", SegcutWarning, stacklevel=2
-        )
-    return result
+        advice = "Mark a point on it." if has_box else "Give a box around it, or a point on it."
+        return f"No object was found in {name}. {advice}"
+    if result._numbers is None or result._boxes is None:
+        return None
+    empty = np.setdiff1d(np.arange(1, result._boxes + 1), result._numbers[result.mask])
+    if not empty.size:
+        return None
+    return (
+        f"No object of its own was found in box {', '.join(map(str, empty))} of {name}, counted "
+        "from 1. Mark a point on it, or leave the box out."
+    )

@@ -4,10 +4,10 @@ import functools
 import os
 import time
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, overload
+from typing import TYPE_CHECKING, Any, overload
 
 import numpy as np
 
@@ -16,25 +16,38 @@ from segcut._runtime.arrays import Array
 from segcut.energy.given.lifted_image import LiftedImage
 from segcut.io.images import StoredImage, image_stem, read_image
 from segcut.io.output import STANDARD_OUTPUT, check_outputs, write_whole
+from segcut.io.sources import Source, path_of
 from segcut.io.strokes import Strokes, read_label_strokes, read_strokes
 from segcut.io.writers.encoding import Content, encode, format_for, mask_suffix
+from segcut.pipeline.inputs.boxes import as_boxes
 from segcut.pipeline.inputs.hints import as_marks
-from segcut.pipeline.inputs.image import lift
+from segcut.pipeline.inputs.image import lift, with_spacing
 from segcut.pipeline.results import rendering
-from segcut.pipeline.results.segmentation import Segmentation
+from segcut.pipeline.results.files import (
+    Finish,
+    Product,
+    check_finish,
+    checked_names,
+    loaded_backdrop,
+)
+from segcut.pipeline.results.segmentation import Segmentation, checked_growth
 from segcut.pipeline.segment import segment
 from segcut.pipeline.segment_labels import LabelSegmentation, segment_labels
+
+if TYPE_CHECKING:
+    from segcut.pipeline.results.cutouts.backdrops import Backdrop
 
 PathLike = str | os.PathLike[str]
 Pictures = dict[Content, Array]
 
 _FOR_LABELS_TOO = ("smoothness", "connectivity", "solver", "threads", "progress", "exact")
 _FLAGS = {"foreground": "fg", "background": "bg"}
+_PIPED = {"overlay": ".png", "cutout": ".png", "polygons": ".geojson", "measurements": ".csv"}
 
 
 @overload
 def segment_file(
-    image: PathLike,
+    image: Source,
     output: PathLike | None = None,
     *,
     labels: None = None,
@@ -43,7 +56,7 @@ def segment_file(
 ) -> Segmentation: ...
 @overload
 def segment_file(
-    image: PathLike,
+    image: Source,
     output: PathLike | None = None,
     *,
     labels: PathLike | None = None,
@@ -51,11 +64,20 @@ def segment_file(
     **options: Any,
 ) -> Segmentation | LabelSegmentation: ...
 def segment_file(
-    image: PathLike,
+    image: Source,
     output: PathLike | None = None,
     *,
     overlay: PathLike | None = None,
     cutout: PathLike | None = None,
+    backdrop: "Backdrop | None" = None,
+    crop: float | None = None,
+    objects: PathLike | None = None,
+    polygons: PathLike | None = None,
+    tolerance: float = 0,
+    measurements: PathLike | None = None,
+    names: str | Sequence[str] | None = None,
+    grow: float = 0,
+    fill_holes: bool = False,
     seeds: PathLike | None = None,
     seeds_as: str = "auto",
     foreground_colour: str | None = None,
@@ -74,14 +96,25 @@ def segment_file(
 
     Parameters
     ----------
-    image : path
+    image : path, bytes or open file
         A file, a folder of DICOM slices, or "-" for standard input.
     output : path, optional
         The mask: 8-bit, 0 and 255, in the format of its extension; "-" is standard output. By
         default, or if this is a folder, cat.jpg gives cat_mask.png, and a volume keeps its format.
+        An image without a path has no default, and one from "-" has "-" unless that is taken.
     overlay, cutout : path, optional
         The image with the object outlined and tinted (three slices of a volume), and the object
-        alone as RGBA.
+        alone, with the image's depth, colour profile, resolution and EXIF.
+    backdrop, crop : optional
+        The `background` and `crop` of `Segmentation.cutout`. Here `background` means marks.
+    objects, measurements : path, optional
+        The objects' numbers as an image or a volume, and a CSV file with a row for each.
+    polygons : path, optional
+        Their outlines, within `tolerance` pixels: .geojson, .svg, .json (LabelMe) or .txt (YOLO).
+    names : str or list of str, optional
+        The class of all objects, or of each box, in the polygons and the measurements.
+    fill_holes, grow
+        Applied in this order, as `Segmentation`'s methods do, and before `invert`.
     seeds : path, optional
         Strokes on the object and the background. They add to `foreground` and `background`.
     seeds_as : "auto", "labels", "opencv", "trimap" or "colours"
@@ -113,9 +146,17 @@ def segment_file(
         volume's ``spacing``; and the ``areas`` of labels.
     """
     start = time.perf_counter()
-    inputs = [
-        p for p in (image, seeds, labels, *options.values()) if isinstance(p, str | os.PathLike)
-    ]
+    given = image, seeds, labels, backdrop, *options.values()
+    inputs = [Path(path) for path in given if isinstance(path, str | os.PathLike)]
+    asked: dict[Product, PathLike | None] = {
+        "cutout": cutout,
+        "objects": objects,
+        "polygons": polygons,
+        "measurements": measurements,
+    }
+    products = {product: Path(path) for product, path in asked.items() if path is not None}
+    check_finish(products.keys(), backdrop, crop, tolerance)
+    grow = checked_growth(grow)
     spacing = options.pop("spacing", None)
     several = labels is not None or classes is not None
     stroke_options = {
@@ -127,22 +168,32 @@ def segment_file(
             "--seeds-as, --fg-colour and --bg-colour describe --seeds. Give that too."
         )
     if several:
-        own = {"seeds": seeds, "cutout": cutout, "invert": invert, "save_colours": save_colours}
+        own: dict[Any, Any] = {"seeds": seeds, "invert": invert, "save_colours": save_colours}
+        own |= products
+        own |= {"grow": bool(grow), "fill_holes": fill_holes, "name": names}
         options = _for_labels(own | options, labels, classes)
 
     stored = read_image(image, frame=frame, axes=axes, dpi=dpi, max_pixels=max_pixels)
     main: Content = "labels" if several else "mask"
-    wanted: dict[Content, PathLike | None] = {"overlay": overlay, "cutout": cutout}
-    outputs = {main: _mask_path(Path(image), output, stored)}
-    outputs |= {content: Path(path) for content, path in wanted.items() if path is not None}
-    files: dict[str, Path] = {content: path for content, path in outputs.items()}  # noqa: C416
+    outputs: dict[Content, Path] = {} if overlay is None else {"overlay": Path(overlay)}
+    is_pipe_taken = STANDARD_OUTPUT in (*outputs.values(), *products.values())
+    if (mask_path := _mask_path(image, output, stored, is_pipe_taken)) is not None:
+        outputs = {main: mask_path, **outputs}
+    files: dict[str, Path] = dict([*outputs.items(), *products.items()])
     if save_colours is not None:
         files["colours"] = Path(save_colours)
-    check_outputs(files.values(), [*map(Path, inputs), *stored.data_files])
-    names = {content: _checked_name(path, content, stored) for content, path in outputs.items()}
-    lifted, geometry = lift(stored, "auto", spacing), stored.geometry
-    if spacing is not None:
-        geometry = geometry.with_spacing(tuple(map(float, spacing)))
+    if not files:
+        raise SegcutError(f"The mask cannot be named after {stored.name}. Give an output.")
+    check_outputs(files.values(), [*inputs, *stored.data_files])
+    formats = {content: _checked_name(path, content, stored) for content, path in outputs.items()}
+    stored = with_spacing(stored, spacing)
+    lifted, geometry = lift(stored), stored.geometry
+    boxes = [] if options.get("box") is None or invert else as_boxes(options["box"], lifted)
+    finish = Finish(
+        loaded_backdrop(backdrop, max_pixels), crop, tolerance, checked_names(names, len(boxes))
+    )
+    for product, path in products.items():
+        finish.check(product, _named(path, product, stored), stored)
     stats: dict[str, Any] = {"files": {content: str(path) for content, path in files.items()}}
     if len(stored.shape) == 3 and geometry.spacing is not None:
         stats["spacing"] = geometry.spacing
@@ -172,18 +223,27 @@ def segment_file(
         pictures = _label_pictures(lifted, result.labels, palette, outputs)
     else:
         result = segment(lifted, **options)
-        segmented, result = time.perf_counter(), replace(result, mask=result.mask ^ invert)
+        segmented, result = time.perf_counter(), replace(result, _image=stored)
+        result = result.fill_holes() if fill_holes else result
+        result = result.grow(grow) if grow else result
+        result = result._inverted() if invert else result
         pictures = _mask_pictures(lifted, result.mask, outputs)
     contents = {
         path: encode(
             pictures[content],
-            names[content],
+            formats[content],
             content,
             geometry=geometry,
             palette=palette if content == "labels" else None,
         )
         for content, path in outputs.items()
     }
+    for product, path in products.items():
+        assert isinstance(result, Segmentation)
+        called = _way_to(image, path) if product == "polygons" else None
+        contents[path] = finish.encoded(
+            product, _named(path, product, stored), result, called or stored.name
+        )
     if save_colours is not None:
         contents[files["colours"]] = _colours_text(result).encode()
     write_whole(contents)
@@ -193,6 +253,18 @@ def segment_file(
         "write": time.perf_counter() - segmented,
     }
     return replace(result, stats=result.stats | stats | {"seconds": seconds})
+
+
+def _way_to(image: Source, file: Path) -> str | None:
+    """LabelMe looks for the image from the folder of its file."""
+    if (path := path_of(image)) is None:
+        return None
+    try:
+        return Path(
+            os.path.relpath(path.parent.resolve(), file.resolve().parent), path.name
+        ).as_posix()
+    except ValueError:  # on another drive
+        return path.resolve().as_posix()
 
 
 def _for_labels(
@@ -211,28 +283,33 @@ def _for_labels(
     return {n: value for n, value in options.items() if n in _FOR_LABELS_TOO and n != "exact"}
 
 
-def _mask_path(image: Path, output: PathLike | None, stored: StoredImage) -> Path:
+def _mask_path(
+    source: Source, output: PathLike | None, stored: StoredImage, is_pipe_taken: bool
+) -> Path | None:
     if output is not None and not os.path.isdir(output):  # noqa: PTH112  (never raises)
         return Path(output)
-    if image == Path("-"):
-        return (
-            STANDARD_OUTPUT if output is None else Path(output, f"stdin_mask{mask_suffix(stored)}")
-        )
+    if (image := path_of(source)) is None:
+        is_piped = isinstance(source, str | os.PathLike)
+        if output is None:
+            return STANDARD_OUTPUT if is_piped and not is_pipe_taken else None
+        return Path(output, f"{'stdin' if is_piped else 'image'}_mask{mask_suffix(stored)}")
     if image.name in ("", ".."):
         image = image.resolve()
     stem = image.name if image.is_dir() else image_stem(image)
     return Path(image.parent if output is None else output, f"{stem}_mask{mask_suffix(stored)}")
 
 
+def _named(path: Path, content: str, stored: StoredImage) -> Path:
+    """Standard output has no extension to pick a format by."""
+    if path != STANDARD_OUTPUT:
+        return path
+    return Path(f"output{_PIPED.get(content, mask_suffix(stored))}")
+
+
 def _checked_name(path: Path, content: Content, stored: StoredImage) -> Path:
     """The name that picks the output's format. Raises now if that cannot be written."""
     is_map, is_volume = content in ("mask", "labels"), len(stored.shape) == 3
-    if content == "cutout" and is_volume:
-        raise SegcutError(
-            f"{stored.name} is a volume, which has no cutout. Use --overlay or --frame."
-        )
-    if path == STANDARD_OUTPUT:
-        path = Path(f"output{mask_suffix(stored) if is_map else '.png'}")
+    path = _named(path, content, stored)
     if format_for(path, content, is_map and is_volume).name == "JPEG" and is_map:
         message = f"JPEG blurs a mask, so {path} will not be just 0 and 255."
         warnings.warn(message, SegcutWarning, stacklevel=4)
@@ -253,8 +330,6 @@ def _mask_pictures(lifted: LiftedImage, mask: Array, wanted: dict[Content, Path]
     pictures: Pictures = {"mask": mask * np.uint8(255)}
     if "overlay" in wanted:
         pictures["overlay"] = _drawn(lifted, mask, rendering.overlay)
-    if "cutout" in wanted:
-        pictures["cutout"] = rendering.cutout(rendering.viewable(lifted), mask)
     return pictures
 
 

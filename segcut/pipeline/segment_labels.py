@@ -23,13 +23,9 @@ from segcut.energy.measures.pairwise import Contrast, Neighbourhood
 from segcut.energy.resample import blur
 from segcut.flow.solvers.registry import DEFAULT_SOLVER, check_solver
 from segcut.flow.uses.expansion import Labelling, alpha_expansion
-from segcut.pipeline.inputs.image import (
-    AnyImage,
-    ChannelAxis,
-    checked_connectivity,
-    lift,
-    real_array,
-)
+from segcut.pipeline.inputs.arrays import ChannelAxis, real_array
+from segcut.pipeline.inputs.hints import hinted_axes
+from segcut.pipeline.inputs.image import AnyImage, as_stored, checked_connectivity, lift
 from segcut.pipeline.stages.job import checked_smoothness
 
 MOST_LABELS = 256
@@ -96,7 +92,12 @@ def segment_labels(
     start = time.perf_counter()
     check_solver(solver)
     hint = _only_hint(seeds=seeds, classes=classes, probabilities=probabilities)
-    lifted = lift(image, channel_axis, spacing)
+    if not isinstance(image, LiftedImage):
+        axes = hinted_axes(None, spacing, connectivity, seeds)
+        if probabilities is not None:
+            axes = real_array(probabilities, "probabilities").ndim - 1
+        image = as_stored(image, channel_axis, axes)
+    lifted = lift(image, spacing=spacing)
     neighbour_count = checked_connectivity(connectivity, lifted)
     strength = _SMOOTHNESS[hint] * checked_smoothness(smoothness)
     if seeds is not None:

@@ -14,11 +14,15 @@ from segcut._runtime.arrays import Array, BoolArray
 from segcut.energy.fine.learnt import HeadSettings
 from segcut.energy.fine.threshold import ThresholdSettings
 from segcut.energy.given.hints import Hints
+from segcut.energy.given.lifted_image import LiftedImage
 from segcut.energy.measures.regions import Regions
 from segcut.flow.solvers.registry import DEFAULT_SOLVER
 from segcut.io.default_model import Automatic
-from segcut.pipeline.inputs.hints import Box, Marks, as_hints
-from segcut.pipeline.inputs.image import AnyImage, ChannelAxis, ImageLike, lift
+from segcut.io.stored_image import StoredImage
+from segcut.pipeline.inputs.arrays import ChannelAxis
+from segcut.pipeline.inputs.boxes import Box
+from segcut.pipeline.inputs.hints import Marks, as_hints, hinted_axes
+from segcut.pipeline.inputs.image import AnyImage, ImageLike, as_stored, for_result, lift
 from segcut.pipeline.results.colours import Colours, ColourSamples
 from segcut.pipeline.results.segmentation import Segmentation
 from segcut.pipeline.stages.choosing import ModelName, choose_model
@@ -45,8 +49,8 @@ class Session:
     """A segmentation to correct stroke by stroke. The arguments are those of `segment`.
 
     It starts with the result of `segment`. A later mark changes only the wrong region that it
-    lands in, so the result depends on the order of the marks. `progress` is not taken.
-    Use a session from one thread at a time.
+    lands in, so the result depends on the order of the marks. It takes one box at most, and
+    no `progress`. Use a session from one thread at a time.
 
     Examples
     --------
@@ -63,6 +67,7 @@ class Session:
     """
 
     __module__ = "segcut"
+    _image: StoredImage | None = None  # a pickle of version 0.1.0 has none
 
     def __init__(
         self,
@@ -85,7 +90,10 @@ class Session:
         threads: int | None = None,
     ) -> None:
         cutter = Cutter(solver, threads)
-        self._lifted = lifted = lift(image, channel_axis, spacing)
+        maps = foreground, background, prior, unary, pairwise
+        stored = as_stored(image, channel_axis, hinted_axes(box, spacing, connectivity, *maps))
+        self._image = for_result(image, stored, spacing)
+        self._lifted = lifted = image if isinstance(image, LiftedImage) else lift(self._image)
         hints = as_hints(lifted, box, foreground, background, prior, unary, pairwise)
         self._asked = model
         self._model_is_named = colours is not None or not isinstance(model, Automatic | None)
@@ -108,7 +116,13 @@ class Session:
         mask, model = self._unpacked(state.mask), state.corrector.job.model.name
         samples = ColourSamples.of(self._lifted, mask)
         shaped = mask.reshape(self._lifted.given_shape)
-        return Segmentation(shaped, state.energy, model, state.exact, dict(state.stats), samples)
+        marks = [bits for bits in (state.foreground, state.background) if bits is not None]
+        return replace(
+            Segmentation(shaped, state.energy, model, state.exact, dict(state.stats), samples),
+            _image=self._image,
+            _boxes=None if state.corrector.hints.box is None else 1,
+            _marked=np.bitwise_or.reduce(marks) if marks else None,
+        )
 
     def add(
         self,
@@ -196,7 +210,8 @@ class Session:
 
 def _from_scratch(job: Job, hints: Hints) -> _State:
     job.cutter.counters.clear()
-    result, window = job.run_with_window(hints)
+    result, fit = job.run_with_fit(hints)
+    window = None if fit.guess is None else fit.guess.coarse.window
     mask, marks = np.packbits(result.mask), _packed_marks(hints)
     has_head = isinstance(job.model.settings, HeadSettings)
     corrector = HeadCorrector.of(job, hints, window) if has_head else Corrector(job, hints)

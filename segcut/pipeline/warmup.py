@@ -17,6 +17,7 @@ def warmup() -> None:
     If the network cannot be had, this warns. With SEGCUT_PHOTO_MODEL=photo it fetches nothing.
     """
     compile_kernels()
+    segment(np.eye(16), foreground=[(8, 8)], model="microscopy").polygons()
     if network := read_model(photo_model(ahead=True)).get("network"):
         fetch_sound_backbone(network)
 

@@ -132,7 +132,7 @@ def test_what_stops_the_command_is_said_in_one_line(image, monkeypatch):
             assert (status, err.count("\n")) == (1, 1)
             assert words in err
     monkeypatch.setattr(edit, "find_spec", lambda name: None)
-    assert 'pip install "segcut[editor]"' in command("edit", image).err
+    assert "pip install starlette uvicorn" in command("edit", image).err
 
 
 @pytest.mark.parametrize("content", ['{"format": 3}', '{"format": 1', "[]"])

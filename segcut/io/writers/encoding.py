@@ -13,28 +13,32 @@ from segcut.io.stored_image import Geometry, StoredImage
 from segcut.io.writers import metaimage, nifti, nrrd
 from segcut.io.writers.tiff import tiff_bytes
 
-Content = Literal["mask", "labels", "overlay", "cutout"]
+# A composite is a cutout on a background.
+Content = Literal["mask", "labels", "objects", "overlay", "cutout", "composite"]
+_MAPS: tuple[Content, ...] = "mask", "labels", "objects"
 
 
 class Format(NamedTuple):
     name: str
     options: dict[str, Any]
-    holds: tuple[Content, ...] = ("mask", "labels", "overlay", "cutout")
+    holds: tuple[Content, ...] = (*_MAPS, "overlay", "cutout", "composite")
     holds_volumes: bool = False
 
 
 _TIFF = Format("TIFF", {"compression": "tiff_adobe_deflate"}, holds_volumes=True)
-_JPEG = Format("JPEG", {"quality": 95}, ("mask", "overlay"))
-_NIFTI = Format("NIFTI", {}, ("mask", "labels"), holds_volumes=True)
-_NRRD = Format("NRRD", {}, ("mask", "labels"), holds_volumes=True)
-_METAIMAGE = Format("METAIMAGE", {}, ("mask", "labels"), holds_volumes=True)
+_JPEG = Format("JPEG", {"quality": 95}, ("mask", "overlay", "composite"))
+_NIFTI = Format("NIFTI", {}, _MAPS, holds_volumes=True)
+_NRRD = Format("NRRD", {}, _MAPS, holds_volumes=True)
+_METAIMAGE = Format("METAIMAGE", {}, _MAPS, holds_volumes=True)
 _LIBRARIES = {"NIFTI": nifti.library, "NRRD": nrrd.library, "METAIMAGE": metaimage.library}
 FORMATS = {
     ".png": Format("PNG", {"compress_level": 3}),
     ".tif": _TIFF,
     ".tiff": _TIFF,
-    ".webp": Format("WEBP", {"lossless": True, "method": 1}, ("mask", "overlay", "cutout")),
-    ".bmp": Format("BMP", {}, ("mask", "overlay")),
+    ".webp": Format(
+        "WEBP", {"lossless": True, "method": 1}, ("mask", "overlay", "cutout", "composite")
+    ),
+    ".bmp": Format("BMP", {}, ("mask", "overlay", "composite")),
     ".jpg": _JPEG,
     ".jpeg": _JPEG,
     ".npy": Format("NPY", {}, holds_volumes=True),
@@ -65,8 +69,9 @@ def format_for(path: Path, content: Content, is_volume: bool = False) -> Format:
     ]
     chosen = next((FORMATS[s] for s in usable if path.name.lower().endswith(s)), None)
     if chosen is None:
-        what = f"the {content}{' of a volume' * is_volume}"
-        raise SegcutError(f"Cannot write {what} as {path}. End it in {', '.join(usable)}.")
+        what = f"the {content.replace('composite', 'cutout')}{' of a volume' * is_volume}"
+        way_out = ", or give --background" * (content == "cutout")
+        raise SegcutError(f"Cannot write {what} as {path}. End it in {', '.join(usable)}{way_out}.")
     if chosen.name in _LIBRARIES:
         _LIBRARIES[chosen.name]()
     return chosen
@@ -80,11 +85,11 @@ def encode(
     geometry: Geometry | None = None,
     palette: Array | None = None,
 ) -> bytes:
-    """A mask or labels have two or three axes and no channels. Pictures are 8-bit RGB or RGBA.
+    """A mask or labels have two or three axes and no channels. Pictures are 8-bit RGB.
 
     `palette` is the 8-bit RGB colour of each label, for a PNG.
     """
-    is_map, geometry = content in ("mask", "labels"), geometry or Geometry()
+    is_map, geometry = content in _MAPS, geometry or Geometry()
     chosen, name = format_for(path, content, is_map and pixels.ndim == 3), path.name.lower()
     buffer = io.BytesIO()
     if chosen.name == "NPY":
@@ -99,7 +104,7 @@ def encode(
     if chosen is _TIFF and is_map:
         return tiff_bytes(pixels, geometry, as_ome=name.endswith((".ome.tif", ".ome.tiff")))
     if pixels.dtype not in (np.uint8, np.uint16):
-        raise SegcutError(f"{path} can hold labels from 0 to 65535 only. Use .tif or .npy.")
+        raise SegcutError(f"{path} can hold {content} from 0 to 65535 only. Use .tif or .npy.")
     image = Image.fromarray(pixels)
     if palette is not None and pixels.dtype == np.uint8:
         image.putpalette(palette.tobytes())

@@ -1,22 +1,25 @@
 """Checks the hints that a caller gives, and turns them into arrays of the image's shape."""
 
+import contextlib
 import math
 import os
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 from PIL import Image
 
 from segcut._errors import SegcutError
-from segcut._runtime.arrays import Array, BoolArray, FloatArray, Window, floats
+from segcut._runtime.arrays import Array, BoolArray, FloatArray, floats
 from segcut.energy.given.hints import Hints
 from segcut.energy.given.lifted_image import LiftedImage, size_text
 from segcut.io.images import StoredImage, from_pillow, read_image
-from segcut.pipeline.inputs.image import ImageLike, real_array
+from segcut.io.sources import Source, is_source
+from segcut.pipeline.inputs.arrays import real_array
+from segcut.pipeline.inputs.boxes import Box, Boxes, are_fractions, as_box, axes_of, listed
+from segcut.pipeline.inputs.image import ImageLike
 
-Box = Sequence[float] | Sequence[slice]
 Marks = ArrayLike | Sequence[Sequence[float]]
 
 
@@ -36,7 +39,7 @@ def as_hints(
     if marked[0] is not None and marked[1] is not None and (both := marked[0] & marked[1]).any():
         place = np.argwhere(both)[0][::-1][: len(lifted.given_shape)]
         raise SegcutError(
-            f"The pixel at {_listed(place)} is marked as both object and background "
+            f"The pixel at {listed(place)} is marked as both object and background "
             f"({np.count_nonzero(both)} in all). Remove one of the marks."
         )
     return Hints(
@@ -49,37 +52,36 @@ def as_hints(
     )
 
 
-def as_box(box: Box | None, lifted: LiftedImage) -> Window | None:
-    """The part of the box within the image; None if that is all of it, and so no hint."""
-    if box is None:
-        return None
-    ndim = len(lifted.given_shape)
-    order = "x0,y0,x1,y1" if ndim == 2 else "x0,y0,z0,x1,y1,z1"
-    if isinstance(box, tuple | list) and box and all(isinstance(part, slice) for part in box):
-        box = _corners_of(box, lifted)
-    corners = real_array(box, "The box")
-    if corners.shape != (2 * ndim,) or not np.isfinite(corners).all():
-        raise SegcutError(f"The box must be {2 * ndim} numbers, {order}, not {_listed(corners)}.")
-    starts, stops = np.floor(corners[:ndim][::-1]), np.ceil(corners[ndim:][::-1])
-    if (stops <= starts).any():
-        raise SegcutError(
-            f"The box {_listed(corners)} is empty. The order is {order}: two corners, not a size."
-        )
-    starts, stops = np.maximum(starts, 0), np.minimum(stops.astype(float), lifted.given_shape)
-    if (stops <= starts).any():
-        raise SegcutError(
-            f"The box {_listed(corners)} lies outside {lifted}. The order is {order}."
-        )
-    if not starts.any() and (stops == lifted.given_shape).all():
-        return None
-    window = (slice(int(start), int(stop)) for start, stop in zip(starts, stops, strict=True))
-    return (slice(0, 1),) * (3 - ndim) + tuple(window)
+def hinted_axes(
+    box: Boxes | None,
+    spacing: Sequence[float] | None,
+    connectivity: int | None,
+    *maps_or_points: Any,
+) -> int | None:
+    """How many spatial axes a call's arguments take its image to have; None if they do not say."""
+    if connectivity is not None:
+        return 2 if connectivity in (4, 8) else 3
+    if spacing is not None:
+        return real_array(spacing, "spacing").size
+    for given in maps_or_points:
+        if isinstance(given, list | tuple):
+            with contextlib.suppress(ValueError):  # `as_marks` will name the fault
+                if shape := np.shape(given[:1])[1:]:
+                    return shape[0] if shape in ((2,), (3,)) else len(shape) + 1
+        elif hasattr(given, "ndim"):
+            return int(given.ndim)
+    return None if box is None else axes_of(box)
 
 
 def as_marks(marks: Marks | None, name: str, lifted: LiftedImage) -> BoolArray | None:
     """An array of the image's shape, or a list of points, as a mask; None if it marks nothing."""
     if marks is None:
         return None
+    if name == "background" and isinstance(marks, str | os.PathLike):
+        raise SegcutError(
+            f"background takes marks, not {marks!r}. To put the object on a colour or an image, "
+            "use result.cutout(background=...), or backdrop=... for files."
+        )
     array, ndim = real_array(marks, name), len(lifted.given_shape)
     is_list = isinstance(marks, list | tuple)
     if array.size == 0:
@@ -100,10 +102,15 @@ def as_marks(marks: Marks | None, name: str, lifted: LiftedImage) -> BoolArray |
 
 
 def _marked_points(points: Array, name: str, lifted: LiftedImage) -> BoolArray:
+    if are_fractions(points, lifted) and (points % 1).any():
+        raise SegcutError(
+            f"The {name} point {listed(points[0])} looks like fractions of {lifted}, but must be "
+            "in pixels. Multiply x by the width and y by the height."
+        )
     inside = ((points >= 0) & (points < lifted.given_shape[::-1])).all(axis=1)
     if not inside.all():
         raise SegcutError(
-            f"The {name} point {_listed(points[~inside][0])} lies outside {lifted}. "
+            f"The {name} point {listed(points[~inside][0])} lies outside {lifted}. "
             f"The order is {'x,y,z'[: 2 * points.shape[1] - 1]}, counted from 0."
         )
     mask = np.zeros(lifted.given_shape, bool)
@@ -111,22 +118,13 @@ def _marked_points(points: Array, name: str, lifted: LiftedImage) -> BoolArray:
     return mask
 
 
-def _corners_of(slices: Sequence[Any], lifted: LiftedImage) -> list[int]:
-    if len(slices) != len(lifted.given_shape) or any(part.step not in (None, 1) for part in slices):
-        raise SegcutError(
-            f"A box of slices needs {len(lifted.given_shape)} of them, without steps."
-        )
-    ranges = [part.indices(length) for part, length in zip(slices, lifted.given_shape, strict=True)]
-    return [ends[side] for side in (0, 1) for ends in reversed(ranges)]
-
-
 def _as_prior(prior: ImageLike | StoredImage | None, lifted: LiftedImage) -> FloatArray | None:
     if prior is None:
         return None
     if isinstance(prior, Image.Image):
         prior = from_pillow(prior, "prior")
-    elif isinstance(prior, str | os.PathLike):
-        prior = read_image(prior)
+    elif is_source(prior):
+        prior = read_image(cast(Source, prior))
     if isinstance(prior, StoredImage):
         prior = prior.pixels.max(axis=-1) * (prior.transparent is None or ~prior.transparent)
     array = _like_image(real_array(prior, "prior"), "prior", lifted)
@@ -157,7 +155,3 @@ def _like_image(array: Array, name: str, lifted: LiftedImage) -> Array:
             f"{name} is {size_text(array.shape) or 'one number'}, but must match {lifted}."
         )
     return array
-
-
-def _listed(numbers: Array) -> str:
-    return ",".join(f"{number:.10g}" for number in np.ravel(numbers).tolist())

@@ -1,9 +1,8 @@
 """Checks the image that a caller gives, and lifts it to the one form that the energy takes."""
 
-import os
 from collections.abc import Sequence
-from numbers import Integral
-from typing import Any, Literal
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,11 +12,11 @@ from segcut._errors import SegcutError
 from segcut._runtime.arrays import Array, BoolArray
 from segcut.energy.given.lifted_image import LiftedImage
 from segcut.io.images import StoredImage, from_pillow, read_image
-from segcut.io.readers.npy import MOST_AUTO_CHANNELS, MOST_BANDS
+from segcut.io.sources import Source, is_source
+from segcut.pipeline.inputs.arrays import ChannelAxis, from_array, real_array
 
-ImageLike = ArrayLike | Image.Image | str | os.PathLike[str]
+ImageLike = ArrayLike | Image.Image | Source
 AnyImage = ImageLike | StoredImage | LiftedImage  # a front end has read or lifted its image already
-ChannelAxis = int | Literal["auto"] | None
 
 _FILLED_DEPTH = 2  # pixels: a larger hole of missing values is not guessed at
 
@@ -27,7 +26,7 @@ def lift(
 ) -> LiftedImage:
     if isinstance(image, LiftedImage):
         return image
-    stored = _as_stored(image, channel_axis)
+    stored = as_stored(image, channel_axis)
     shape = stored.pixels.shape[:-1]
     if stored.pixels.size == 0:
         raise SegcutError(f"{stored.name} has no pixels: its shape is {stored.pixels.shape}.")
@@ -52,48 +51,40 @@ def checked_connectivity(connectivity: int | None, lifted: LiftedImage) -> int:
     return connectivity or allowed[0]
 
 
-def real_array(given: Any, name: str) -> Array:
-    try:
-        array = np.asarray(given)
-    except (TypeError, ValueError) as error:
-        raise SegcutError(f"{name} is not a regular array: {error}") from None
-    if array.dtype.kind not in "biuf":
-        found = type(given).__name__ if array.ndim == 0 else array.dtype
-        raise SegcutError(f"{name} must be an array of real numbers, not {found}.")
-    return array
-
-
-def _as_stored(image: ImageLike | StoredImage, channel_axis: ChannelAxis) -> StoredImage:
+def as_stored(
+    image: AnyImage, channel_axis: ChannelAxis = "auto", hinted_axes: int | None = None
+) -> StoredImage:
+    """`hinted_axes` tells three channels from three slices: the axes that the hints have."""
+    given: Any = image
     if isinstance(image, StoredImage):
         return image
-    if isinstance(image, str | os.PathLike):
-        return read_image(image)
+    if isinstance(image, LiftedImage):
+        shape, hidden = image.given_shape, image.hidden
+        transparent = None if hidden is None else hidden.reshape(shape)
+        spacing = image.spacing[-len(shape) :]
+        return StoredImage(image.pixels.reshape(*shape, -1), image.name, transparent, spacing)
     if isinstance(image, Image.Image):
         return from_pillow(image, "the image")
-    array = real_array(image, "The image")
-    if isinstance(image, np.ma.MaskedArray) and np.ma.is_masked(image):
-        array = np.where(np.ma.getmaskarray(image), np.nan, array)
-    axis = _channel_axis(array.shape, channel_axis)
-    pixels = array[..., None] if axis is None else np.moveaxis(array, axis, -1)
-    if pixels.ndim not in (3, 4):
-        raise SegcutError(
-            f"The image must have 2 or 3 spatial axes, but its shape {array.shape} with "
-            f"channel_axis={axis} leaves {pixels.ndim - 1}."
-        )
-    return StoredImage(pixels.view(np.uint8) if pixels.dtype == bool else pixels, "the image")
+    return read_image(given) if is_source(image) else from_array(image, channel_axis, hinted_axes)
 
 
-def _channel_axis(shape: tuple[int, ...], given: ChannelAxis) -> int | None:
-    if given == "auto":
-        if len(shape) == 3 and MOST_AUTO_CHANNELS < shape[-1] <= MOST_BANDS:
-            raise SegcutError(
-                f"An array of shape {shape} could be a volume or an image with {shape[-1]} bands. "
-                "Pass channel_axis=-1 for bands, or channel_axis=None for a volume."
-            )
-        return -1 if len(shape) >= 3 and shape[-1] <= MOST_AUTO_CHANNELS else None
-    if given is None or (isinstance(given, Integral) and -len(shape) <= given < len(shape)):
-        return given
-    raise SegcutError(f'channel_axis must be "auto", None or an axis of {shape}, not {given!r}.')
+def for_result(
+    image: AnyImage, stored: StoredImage, spacing: Sequence[float] | None
+) -> StoredImage:
+    """What a result keeps: nothing that the caller can still change."""
+    if not (isinstance(image, StoredImage | LiftedImage | Image.Image) or is_source(image)):
+        alpha = None if stored.alpha is None else stored.alpha.copy()
+        pixels = stored.pixels.astype(stored.pixels.dtype.newbyteorder("="), subok=False)
+        stored = replace(stored, pixels=pixels, alpha=alpha)
+    return with_spacing(replace(stored, indices=None), spacing)
+
+
+def with_spacing(stored: StoredImage, spacing: Sequence[float] | None) -> StoredImage:
+    if spacing is None:
+        return stored
+    _relative_spacing(spacing, stored.shape)
+    lengths = tuple(map(float, spacing))
+    return replace(stored, spacing=lengths, geometry=stored.geometry.with_spacing(lengths))
 
 
 def _relative_spacing(given: Sequence[float] | None, shape: tuple[int, ...]) -> tuple[float, ...]:

@@ -1,20 +1,18 @@
-"""Pictures of a result: overlays, a volume's three slices, and the cutout with its soft edge."""
+"""Pictures of a result: overlays, and a volume's three slices."""
 
 import colorsys
-import itertools
 from collections.abc import Callable, Mapping
 
 import numpy as np
 
-from segcut._runtime.arrays import Array, BoolArray, FloatArray
+from segcut._runtime.arrays import Array, BoolArray
 from segcut.energy.given.lifted_image import LiftedImage
-from segcut.energy.resample import blur, pick
+from segcut.energy.resample import pick
 
 TINT = (0, 200, 255)
 OUTLINE = (255, 230, 0)
 _TINT_SHARE = 0.3
 _LABEL_SHARE = 0.4
-_TILE = 128
 _PANEL, _GAP = 320, 6  # pixels: the least that a volume's longest side is shown at, and between
 # The colour-blind safe set of Okabe and Ito, after black for 0.
 _FIRST_COLOURS = "000000 e69f00 56b4e9 009e73 f0e442 0072b2 d55e00 cc79a7"
@@ -88,47 +86,6 @@ def three_slices(lifted: LiftedImage, found: Array, draw: Callable[[Array, Array
         sheet[:height, left : left + width] = panel
         left += width + _GAP
     return sheet
-
-
-def cutout(rgb: Array, mask: BoolArray) -> Array:
-    """RGBA. Along the outline a pixel is a blend, of which only the object's part is kept."""
-    shown = np.dstack([rgb, mask * np.uint8(255)])
-    width = max(mask.shape) // 1500 + 2
-    inner, outer = ~_grown(~mask, width), ~_grown(mask, width)
-    blended, margin = ~(inner | outer), 4 * width
-    for top, left in itertools.product(*(range(0, length, _TILE) for length in mask.shape)):
-        core = np.s_[top : top + _TILE, left : left + _TILE]
-        if blended[core].any():
-            y, x = max(top - margin, 0), max(left - margin, 0)
-            window = np.s_[y : top + _TILE + margin, x : left + _TILE + margin]
-            unmixed = _unmixed(rgb[window], mask[window], inner[window], outer[window], width)
-            shown[core][blended[core]] = unmixed[top - y :, left - x :][:_TILE, :_TILE][
-                blended[core]
-            ]
-    return shown
-
-
-def _unmixed(rgb: Array, mask: BoolArray, inner: BoolArray, outer: BoolArray, width: int) -> Array:
-    """Take each pixel for a mix of the pure object and the pure background beside it."""
-    colours = np.moveaxis(rgb, 2, 0).astype(np.float32)
-
-    def nearby(pure: BoolArray, side: BoolArray) -> FloatArray:
-        weights = pure + np.float32(1e-3) * side + np.float32(1e-9)  # thin parts have no pure pixel
-        return blur(colours * weights, (width, width)) / blur(weights, (width, width))
-
-    front, back = nearby(inner, mask), nearby(outer, ~mask)
-    span = front - back
-    # Where the two sides look alike the colour says nothing, and the mask's own edge counts.
-    by_mask, doubt = blur(mask, (width / 3, width / 3)), 400
-    alpha = (((colours - back) * span).sum(axis=0) + doubt * by_mask) / (
-        (span**2).sum(axis=0) + doubt
-    )
-    alpha = np.clip((alpha - 0.05) / 0.9, 0, 1)
-    pure = colours + (1 - alpha) * span
-    pure = alpha * pure + (1 - alpha) * front  # the little that is known of a faint pixel is noise
-    alpha = np.where(mask, np.maximum(alpha, 0.502), np.minimum(alpha, 0.498))
-    planes = np.concatenate([np.clip(pure, 0, 255), 255 * alpha[None]])
-    return np.asarray(np.moveaxis(planes + 0.5, 0, 2), np.uint8)
 
 
 def _grown(mask: BoolArray, pixels: int) -> BoolArray:

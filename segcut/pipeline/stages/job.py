@@ -49,6 +49,7 @@ class Fit(NamedTuple):
     energy: OutlineEnergy  # of the last cut
     guess: Guess | None = None  # on the coarse image, if the energy rests on one
     refits: int = 0
+    opinion: Opinion | None = None  # of a model with a head
 
 
 @dataclass
@@ -104,16 +105,16 @@ class Job:
             self.lifted = with_patches(self.lifted, settings.network, threads)
 
     def run(self, hints: Hints, progress: Progress | None = None) -> Segmentation:
-        return self.run_with_window(hints, progress)[0]
+        return self.run_with_fit(hints, progress)[0]
 
-    def run_with_window(
-        self, hints: Hints, progress: Progress | None = None
-    ) -> tuple[Segmentation, Window | None]:
-        """The result, and the part of the image that the object was found in."""
+    def run_with_fit(
+        self, hints: Hints, progress: Progress | None = None, seen: Window | None = None
+    ) -> tuple[Segmentation, Fit]:
+        """`seen` is the part of the image to show to a network, if it is not to choose."""
         lifted, start = self.lifted, time.perf_counter()
         window = hints.open_window(lifted.shape)
         require_outline_memory(lifted.shape, window, self.connectivity, self.exact)
-        energy, guess, refits = self.fit(hints)
+        energy, guess, refits, _ = fit = self.fit(hints, seen)
         report(progress, 0.1)
         fitted = time.perf_counter()
         outline = cut_outline(energy, self.cutter, self.exact, portion(progress, 0.1, 0.98))
@@ -130,9 +131,9 @@ class Job:
         result = Segmentation(
             shaped, outline.energy, self.model.name, outline.exact, stats, samples
         )
-        return result, None if guess is None else guess.coarse.window
+        return result, fit
 
-    def fit(self, hints: Hints) -> Fit:
+    def fit(self, hints: Hints, seen: Window | None = None) -> Fit:
         lifted, settings = self.lifted, self.model.settings
         if self.colours is not None:
             lifted, unary = applied(self.colours, lifted)
@@ -146,7 +147,8 @@ class Job:
             return Fit(self._energy(lifted, hints, unary, smoothness), None, split.rounds)
         if isinstance(settings, HeadSettings):
             assert self.observer is not None
-            return self.learnt_fit(self.observer.opinion(hints), hints, settings)
+            opinion = self.observer.opinion(hints, last=seen)
+            return self.learnt_fit(opinion, hints, settings)._replace(opinion=opinion)
         coarse = coarse_image(lifted, hints, self.connectivity)
         recipe = settings.recipe(hints.kind, is_volume=lifted.shape[0] > 1)
         guess, refits = find_object(coarse, hints, recipe, self.smoothness, self.cutter)
