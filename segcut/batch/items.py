@@ -1,5 +1,6 @@
 """What a batch is made of: items that come in, tasks that go to workers, and their outcomes."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
@@ -7,9 +8,15 @@ from segcut.io.default_model import Automatic
 
 STATE_FOLDER = ".segcut"  # within the output folder
 THUMBNAIL_SIDE = 192
-FILE_HINTS = "seeds", "prior", "labels", "colours"
-READING_OPTIONS = "frame", "axes", "max_pixels"
+FILE_HINTS = "seeds", "prior", "labels", "colours", "backdrop"
+READING_OPTIONS = "frame", "axes", "dpi", "max_pixels"
 UNDECIDED = Automatic("")  # the model of a batch that has met no photo yet
+POLYGON_SUFFIXES = {"geojson": ".geojson", "svg": ".svg", "labelme": ".json", "yolo": ".txt"}
+
+
+def objects_suffix(mask_suffix: str) -> str:
+    """A PNG could not count past 65,535."""
+    return ".tif" if mask_suffix == ".png" else mask_suffix
 
 
 @dataclass
@@ -25,19 +32,24 @@ class Item:
     slices: list[str] = field(default_factory=list)  # of a DICOM series: its files within `place`
     error: str = ""  # why it cannot be attempted
     warning: str = ""
+    names: list[str] = field(default_factory=list)  # the class of each box, in a data set
+    label_file: str = ""  # of a YOLO data set
+    filed_as: str = ""  # its name in the YOLO data set that is written
 
 
 @dataclass(frozen=True)
 class Task:
     image: str
     options: dict[str, Any]
-    files: dict[str, str]  # the places of the mask and, if wanted, the overlay and the cutout
+    files: dict[str, str]  # the places of the mask and of all else that is wanted
     thumbnail: str
     receipt: str
     wants_rle: bool
     slices: list[str]
     overwrite: bool
     time_limit: float | None  # seconds
+    name: str = ""
+    names: Sequence[str] = ()
 
 
 @dataclass
@@ -49,7 +61,7 @@ class Outcome:
     shape: list[int] = field(default_factory=list)
     model: str = ""  # none for a map of labels, or a mask that was kept
     suffix: str = ".png"  # of the mask
-    rle: dict[str, Any] | None = None  # "counts" and "bbox"
+    rle: dict[str, Any] | None = None  # "counts", "bbox" and perhaps "polygons"
     kept: list[str] = field(default_factory=list)  # the contents whose files were left as found
     stamps: dict[str, list[str]] = field(default_factory=dict)  # each file's version, fingerprint
     needs_model: bool = False  # it is a photo, and came with UNDECIDED

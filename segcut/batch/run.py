@@ -14,9 +14,12 @@ from typing import Any
 
 from segcut._errors import SegcutError
 from segcut.batch import places
+from segcut.batch.inputs import yolo
 from segcut.batch.inputs.coco import write_coco
-from segcut.batch.inputs.sources import open_source, with_hint_files
-from segcut.batch.items import STATE_FOLDER, Item, Outcome, Task
+from segcut.batch.inputs.finish import check_formats, with_finish
+from segcut.batch.inputs.sources import Source, open_source, with_hint_files
+from segcut.batch.items import POLYGON_SUFFIXES, STATE_FOLDER, Item, Outcome, Task
+from segcut.batch.reports.measurements import join_tables
 from segcut.batch.reports.report import write_report
 from segcut.batch.reports.sheet import write_sheet
 from segcut.batch.reports.summaries import Summaries, check_summaries
@@ -36,9 +39,14 @@ _OPTIONS = {  # of `segment_file`, with their defaults
     **dict.fromkeys(["box", "foreground", "background", "model", "smoothness"]),
     **dict.fromkeys(["connectivity", "spacing", "classes", "frame", "axes", "max_pixels"]),
     **dict.fromkeys(["foreground_colour", "background_colour", "colours"]),
+    **dict.fromkeys(["dpi", "backdrop", "crop", "names"]),
+    **{"tolerance": 0, "grow": 0, "fill_holes": False},
     **{"invert": False, "exact": False, "solver": "pseudoflow", "seeds_as": "auto"},
 }
-_FOR_ONE_OBJECT = "box foreground background seeds prior model colours invert cutout coco"
+_FOR_ONE_OBJECT = (
+    "box foreground background seeds prior model colours invert cutout coco "
+    "objects polygons measurements names grow fill_holes"
+)
 
 
 @dataclass(frozen=True)
@@ -55,7 +63,8 @@ class BatchSummary:
         Those whose mask is empty, and those with a warning in the report.
     seconds : float
     files : dict
-        The paths of the ``report``, the ``sheet`` and, if one was written, the ``coco`` file.
+        The paths of the ``report``, the ``sheet`` and, if written, the ``coco`` file, the joined
+        ``measurements`` and the ``yolo`` data set's description.
     kept : int
         Those with a file that was left alone, because someone else wrote or changed it.
     """
@@ -83,6 +92,10 @@ def segment_batch(
     labels: PathLike | None = None,
     overlay: bool = False,
     cutout: bool = False,
+    cutout_format: str = "png",
+    objects: bool = False,
+    polygons: str | None = None,
+    measurements: bool = False,
     coco: bool = False,
     overwrite: bool = False,
     time_limit: float | None = None,
@@ -99,15 +112,19 @@ def segment_batch(
     Parameters
     ----------
     source : path or fsspec URL
-        A folder, a glob, a manifest (CSV or JSON Lines), or a COCO file (.json) with boxes.
+        A folder, a glob, a manifest (CSV or JSON Lines), a COCO file (.json) with boxes, or a
+        YOLO data set of boxes: its .yaml file, or with ``polygons="yolo"`` its folder.
     output : path or fsspec URL
         The folder for the masks, the report and the contact sheet.
     images : path or URL, optional
         The folder of the images that a manifest or COCO file names. By default, its own.
     seeds, prior, labels : path or URL, optional
         As for `segment_file`: one file for all images, or a folder of files named after them.
-    overlay, cutout : bool
+    overlay, cutout, objects, measurements : bool
         Also write these for each image.
+    cutout_format : "png", "tif", "webp", or with a `backdrop` "jpg"
+    polygons : "geojson", "svg", "labelme", "yolo" or "coco", optional
+        Also write the objects' outlines. A YOLO input implies "yolo", and gives a data set.
     coco : bool
         Also write all masks as COCO run lengths. A COCO input implies it.
     overwrite : bool
@@ -123,8 +140,9 @@ def segment_batch(
     **options
         `box`, `foreground`, `background` (lists of points), `invert`, `model`, `smoothness`,
         `connectivity`, `spacing`, `exact`, `solver`, `classes`, `colours`, `seeds_as`,
-        `foreground_colour`, `background_colour`, `frame`, `axes` and `max_pixels`, as for
-        `segment_file`. They apply to every image whose row does not say otherwise.
+        `foreground_colour`, `background_colour`, `frame`, `axes`, `dpi`, `max_pixels`,
+        `backdrop` (a colour or a file), `crop`, `tolerance`, `names`, `grow` and `fill_holes`, as
+        for `segment_file`. They apply to every image whose row does not say otherwise.
     """
     start, options = time.perf_counter(), _checked(options)
     hint_files, hint_folders = _hint_places(
@@ -138,16 +156,36 @@ def segment_batch(
         raise SegcutError(f"There is no folder {root} to take the images from.")
     state = places.join(output, STATE_FOLDER)
     check_summaries(output, source, overwrite)
-    pictures = {"mask": True, "overlay": overlay, "cutout": cutout}
-    coco = coco or (source.lower().endswith(".json") and places.is_file(source))
-    _check_labels(options | hint_folders | {"cutout": cutout, "coco": coco})
-    layout = Layout(output, tuple(filter(pictures.get, pictures)), coco, overwrite)
+    is_coco = source.lower().endswith(".json") and places.is_file(source)
+    polygons = polygons or ("yolo" if yolo.is_description(source) else None)
+    data_set = yolo.find_data_set(source) if polygons == "yolo" else None
+    coco = coco or is_coco or polygons == "coco"
+    check_formats(polygons, cutout_format, is_coco, yolo.is_description(source))
+    if data_set and (coco or root or options.keys() & {"box", "invert", "names"}):
+        raise SegcutError(
+            f"{source} is a YOLO data set, which has its own images, boxes and names. Leave out "
+            "--images, --box, --name, --invert and --coco."
+        )
+    if data_set and places.is_same(data_set.root, output):
+        raise SegcutError(
+            f"The polygons would replace the boxes in {output}. Choose another folder."
+        )
+    wanted = {"mask": True, "overlay": overlay, "cutout": cutout, "objects": objects}
+    wanted |= {"polygons": polygons in POLYGON_SUFFIXES, "measurements": measurements}
+    wanted["image"] = data_set is not None
+    options |= {"polygons": polygons} if polygons else {}
+    _check_labels(wanted | options | hint_folders | {"coco": coco})
+    options = with_finish(options, cutout and cutout_format)
+    contents, suffix = tuple(filter(wanted.get, wanted)), POLYGON_SUFFIXES.get(polygons or "", "")
+    layout = Layout(output, contents, coco, overwrite, f".{cutout_format}", suffix, bool(data_set))
 
     with contextlib.ExitStack() as stack:
         ledger = stack.enter_context(contextlib.closing(Ledger()))
         planner = Planner(ledger, layout, options)
-        with open_source(
-            source, root, hint_folders, planner.is_no_input, planner.is_recorded
+        with (
+            contextlib.nullcontext(Source(yolo.read_items(data_set, output)))
+            if data_set
+            else open_source(source, root, hint_folders, planner.is_no_input, planner.is_recorded)
         ) as opened:
             places.make_folder(state)
             stack.enter_context(sole_use(state))
@@ -173,6 +211,14 @@ def segment_batch(
         if coco:
             with summaries.writing("coco") as path, path.open("w", encoding="ascii") as out:
                 write_coco(out, lambda: _results(ledger), opened.coco)
+        if measurements:
+            with summaries.writing("measurements") as path:
+                join_tables(path, lambda: _tables(ledger, layout))
+        if data_set:
+            rows = (row for entry in ledger.entries() for row in entry.item.hints.get("yolo", ()))
+            text = yolo.description(data_set, int(max((row[0] for row in rows), default=0)) + 1)
+            with summaries.writing("yolo") as path:
+                path.write_text(text, encoding="utf-8")
         for folder in output, state:
             places.remove_partial_files(folder)
         failed, empty = ledger.count("failed"), ledger.count("empty")
@@ -205,7 +251,7 @@ def _work_through(
             # From here on its files may be replaced, so what was recorded of them no longer holds.
             note(entry, at_once=bool(ledger.record(entry.key).get("digest")))
             task = planner.task(entry, time_limit)
-            folders.add(places.parent(task.files["mask"]))
+            folders.update(map(places.parent, task.files.values()))
             yield entry, task
 
     waiting, kept, progress = ledger.count("waiting"), 0, progress or (lambda *_: None)
@@ -281,6 +327,10 @@ def _checked(options: dict[str, Any]) -> dict[str, Any]:
 
     if unknown := options.keys() - _OPTIONS.keys():
         raise TypeError(f"segment_batch() got an unexpected keyword argument {min(unknown)!r}")
+    if hasattr(options.get("box"), "tolist"):
+        options = options | {"box": options["box"].tolist()}
+    if isinstance(colour := options.get("backdrop"), tuple | list):
+        options = options | {"backdrop": ",".join(map(str, colour))}
     # Numbers are compared between runs, where 3 and 3.0 must not differ.
     given = json.loads(json.dumps(options, default=plain), parse_float=_shortest)
     given = {key: value for key, value in given.items() if value not in (_OPTIONS[key], None, [])}
@@ -319,6 +369,12 @@ def _check_labels(given: dict[str, Any]) -> None:
     if "labels" in given or "classes" in given:
         for name in filter(given.get, _FOR_ONE_OBJECT.split()):
             raise SegcutError(f"{name} is for one object. Leave it out with labels and classes.")
+
+
+def _tables(ledger: Ledger, layout: Layout) -> Iterator[str]:
+    for entry in ledger.entries():
+        if entry.outcome and not entry.outcome.error:
+            yield layout.files(entry.stem)["measurements"]
 
 
 def _name_failure(entry: Entry) -> None:

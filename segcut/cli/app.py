@@ -8,6 +8,7 @@ import typer
 import segcut
 from segcut.cli import batch, edit, evaluate, info, run, solve, train
 from segcut.cli.console import say, talking
+from segcut.cli.grouped_help import grouped
 
 app = typer.Typer(
     add_completion=False,
@@ -15,8 +16,8 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
-app.command("run")(run.run)
-app.command("batch")(batch.batch)
+app.command("run", cls=grouped(run.GROUPS))(run.run)
+app.command("batch", cls=grouped(batch.GROUPS))(batch.batch)
 app.command("edit")(edit.edit)
 app.command("eval")(evaluate.evaluate)
 app.command("train")(train.train)

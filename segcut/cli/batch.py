@@ -21,6 +21,20 @@ from segcut.cli.console import say
 if TYPE_CHECKING:
     from segcut.batch.run import BatchSummary
 
+GROUPS = {
+    "Input": "source images frame axes dpi spacing max_pixels",
+    "Where the object is": (
+        "box foreground background seeds seeds_as foreground_colour background_colour prior colours"
+    ),
+    "Several labels instead": "labels classes",
+    "The masks": "output fill_holes grow invert overlay coco overwrite",
+    "Cutouts": "cutout cutout_format backdrop crop",
+    "Objects": "objects polygons tolerance measurements names",
+    "Model and solver": "model smoothness connectivity exact solver",
+    "Workers": "workers threads scheduler time_limit",
+    "Other options": "as_json",
+}
+
 
 def _folder(text: str) -> Any:
     return typer.Option(metavar="FOLDER", help=text)
@@ -30,7 +44,8 @@ def batch(
     source: Annotated[
         str,
         typer.Argument(
-            metavar="INPUT", help="A folder, a quoted glob, a CSV or JSON Lines manifest, or COCO."
+            metavar="INPUT",
+            help="A folder, a quoted glob, a CSV or JSON Lines manifest, COCO or YOLO.",
         ),
     ],
     output: Annotated[
@@ -56,6 +71,7 @@ def batch(
     ] = None,
     frame: options.Frame = None,
     axes: options.Axes = None,
+    dpi: options.Dpi = None,
     spacing: options.Spacing = None,
     max_pixels: options.MaxPixels = None,
     invert: options.Invert = False,
@@ -65,6 +81,27 @@ def batch(
     cutout: Annotated[
         bool, typer.Option("--cutout", help="Also write each object alone, with transparency.")
     ] = False,
+    cutout_format: Annotated[
+        str, typer.Option(metavar="FORMAT", help="png, tif, webp, or with --background jpg.")
+    ] = "png",
+    backdrop: options.Backdrop = None,
+    crop: options.Crop = None,
+    objects: Annotated[
+        bool, typer.Option("--objects", help="Also write each object's number as an image.")
+    ] = False,
+    polygons: Annotated[
+        str | None,
+        typer.Option(
+            metavar="FORMAT", help="Also write outlines: geojson, svg, labelme, yolo, coco."
+        ),
+    ] = None,
+    tolerance: options.Tolerance = 0,
+    measurements: Annotated[
+        bool, typer.Option("--measurements", help="Also write tables with a row for each object.")
+    ] = False,
+    names: options.Names = None,
+    grow: options.Grow = 0,
+    fill_holes: options.FillHoles = False,
     coco: Annotated[
         bool, typer.Option("--coco", help="Also write all masks to masks.coco.json.")
     ] = False,
@@ -98,6 +135,7 @@ def batch(
       segcut batch "photos/**/*.jpg" -o masks --seeds strokes --cutout
       segcut batch boxes.csv -o masks            columns: image,x0,y0,x1,y1
       segcut batch instances.json --images val -o masks
+      segcut batch data.yaml -o polygons         YOLO boxes to YOLO polygons
       segcut batch photos -o masks --scheduler tcp://127.0.0.1:8786
     """
     if workers is not None and scheduler is not None:
@@ -129,6 +167,17 @@ def batch(
                 max_pixels=max_pixels,
                 overlay=overlay,
                 cutout=cutout,
+                cutout_format=cutout_format,
+                backdrop=backdrop,
+                crop=crop,
+                objects=objects,
+                polygons=polygons,
+                tolerance=tolerance,
+                measurements=measurements,
+                names=names,
+                grow=grow,
+                fill_holes=fill_holes,
+                dpi=dpi,
                 coco=coco,
                 overwrite=overwrite,
                 time_limit=time_limit,
@@ -162,6 +211,7 @@ def _lines(summary: "BatchSummary") -> str:
     }
     others = "".join(f", {count:,} {kind}" for kind, count in counts.items() if count)
     titles = {"report": "Report", "sheet": "Contact sheet", "coco": "COCO"}
+    titles |= {"measurements": "Measurements", "yolo": "YOLO data set"}
     done = f"Segmented {summary.segmented:,} of {summary.total:,} in {summary.seconds:.1f} s"
     files = (f"{titles[content]}: {path}" for content, path in summary.files.items())
     return "\n".join([f"{done}{others}.", *files])

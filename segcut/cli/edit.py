@@ -35,7 +35,7 @@ def edit(
       segcut edit photos -o masks      a folder, with next and previous
     """
     if not (find_spec("starlette") and find_spec("uvicorn")):
-        raise SegcutError('The editor needs a web server: pip install "segcut[editor]".')
+        raise SegcutError("The editor needs a web server: pip install starlette uvicorn")
     import webbrowser
 
     from segcut.editor.entries import entries

@@ -6,11 +6,11 @@ from typing import Annotated
 import typer
 
 Box = Annotated[
-    str | None,
+    list[str] | None,
     typer.Option(
         "--box",
         metavar="X0,Y0,X1,Y1",
-        help="A box around the object, in pixels. In 3-D: X0,Y0,Z0,X1,Y1,Z1.",
+        help="A box around an object, in pixels. Repeat for more. In 3-D: X0,Y0,Z0,X1,Y1,Z1.",
     ),
 ]
 Foreground = Annotated[
@@ -86,11 +86,41 @@ BackgroundColour = Annotated[
     str | None,
     typer.Option("--bg-colour", "--bg-color", metavar="COLOUR", help="Of background strokes."),
 ]
+Backdrop = Annotated[
+    str | None,
+    typer.Option(
+        "--background", metavar="COLOUR|FILE", help="Put the cutout on a colour or an image."
+    ),
+]
+Crop = Annotated[
+    int | None,
+    typer.Option(
+        "--crop", min=0, metavar="MARGIN", help="Trim the cutout to the object and so many pixels."
+    ),
+]
+Tolerance = Annotated[
+    float,
+    typer.Option(
+        "--tolerance", min=0, metavar="PIXELS", help="How far polygons may stray, for fewer points."
+    ),
+]
+Names = Annotated[
+    list[str] | None,
+    typer.Option("--name", metavar="CLASS", help="Of all objects, or repeated for each box."),
+]
+Grow = Annotated[
+    float,
+    typer.Option("--grow", metavar="PIXELS", help="Move the outline outwards; negative shrinks."),
+]
+FillHoles = Annotated[bool, typer.Option("--fill-holes", help="Fill the holes in each object.")]
 Json = Annotated[bool, typer.Option("--json", help="Print the result as JSON.")]
 
 
-def parse_box(text: str | None) -> tuple[float, ...] | None:
-    return None if text is None else parse_numbers(text, "--box", "x0,y0,x1,y1", (4, 6))
+def parse_box(texts: list[str] | None) -> tuple[float, ...] | list[tuple[float, ...]] | None:
+    boxes = [parse_numbers(text, "--box", "x0,y0,x1,y1", (4, 6)) for text in texts or []]
+    if len(set(map(len, boxes))) > 1:
+        raise typer.BadParameter("some boxes have 4 numbers and some 6.", param_hint="--box")
+    return boxes[0] if len(boxes) == 1 else boxes or None
 
 
 def parse_points(texts: list[str] | None, option: str) -> list[tuple[float, ...]]:

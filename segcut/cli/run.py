@@ -10,6 +10,19 @@ import segcut
 from segcut.cli import options
 from segcut.cli.console import interruptible, progress_bar, say
 
+GROUPS = {
+    "Input": "image frame axes dpi spacing max_pixels",
+    "Where the object is": (
+        "box foreground background seeds seeds_as foreground_colour background_colour prior colours"
+    ),
+    "Several labels instead": "labels classes",
+    "The mask": "output fill_holes grow invert overlay save_colours",
+    "Cutout": "cutout backdrop crop",
+    "Objects": "objects polygons tolerance measurements names",
+    "Model and solver": "model smoothness connectivity exact solver threads",
+    "Other options": "as_json",
+}
+
 
 def run(
     image: Annotated[
@@ -50,6 +63,22 @@ def run(
     cutout: Annotated[
         Path | None, typer.Option(help="Also write the object alone, with transparency.")
     ] = None,
+    backdrop: options.Backdrop = None,
+    crop: options.Crop = None,
+    objects: Annotated[
+        Path | None, typer.Option(help="Also write each object's number as an image.")
+    ] = None,
+    polygons: Annotated[
+        Path | None,
+        typer.Option(help="Also write outlines: .geojson, .svg, .json (LabelMe) or .txt (YOLO)."),
+    ] = None,
+    tolerance: options.Tolerance = 0,
+    measurements: Annotated[
+        Path | None, typer.Option(help="Also write a CSV file with a row for each object.")
+    ] = None,
+    names: options.Names = None,
+    grow: options.Grow = 0,
+    fill_holes: options.FillHoles = False,
     colours: Annotated[
         Path | None, typer.Option(help="Use the colour models that --save-colours wrote.")
     ] = None,
@@ -69,7 +98,7 @@ def run(
     threads: options.Threads = None,
     as_json: options.Json = False,
 ) -> None:
-    """Segment an image and write its mask.
+    """Segment an image and write its mask, and a cutout, outlines or a table if asked.
 
     \b
     Examples:
@@ -77,6 +106,8 @@ def run(
       segcut run cat.jpg --box 40,10,400,290         the object in a box
       segcut run cat.jpg --fg 200,150 --bg 30,30     points on it and off it
       segcut run cat.jpg --seeds strokes.png --cutout cat_alone.png
+      segcut run cat.jpg --cutout shop.jpg --background white --crop 20
+      segcut run cells.tif --objects numbers.tif --measurements cells.csv
       segcut run scan.tif --model document --invert  black ink on white
       segcut run cells.tif --overlay slices.png      a volume, shown in three slices
       segcut run map.png --classes 4                 four labels, as a palette PNG
@@ -96,6 +127,15 @@ def run(
                 output,
                 overlay=overlay,
                 cutout=cutout,
+                backdrop=backdrop,
+                crop=crop,
+                objects=objects,
+                polygons=polygons,
+                tolerance=tolerance,
+                measurements=measurements,
+                names=names,
+                grow=grow,
+                fill_holes=fill_holes,
                 seeds=seeds,
                 seeds_as=seeds_as,
                 foreground_colour=foreground_colour,

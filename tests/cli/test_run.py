@@ -200,3 +200,11 @@ def test_a_full_disk_leaves_the_old_mask_and_nothing_partial(folder, monkeypatch
     )
     assert {file.name for file in folder.iterdir()} == {"cat.png", "cat_mask.png"}
     assert (folder / "cat_mask.png").read_bytes() == b"old"
+
+
+@pytest.mark.parametrize("name", ["run", "batch"])
+def test_the_help_has_each_option_under_a_heading(name):
+    sections = command(name, "--help").out.split("\n\n")
+    (cutouts,) = (section for section in sections if section.startswith("Cutout"))
+    assert "--crop" in cutouts and "--box" not in cutouts
+    assert sections[-1].startswith("Other options:") and sections[-1].count("--") == 2

@@ -37,12 +37,28 @@ def read_coco(file: Path, folder: str) -> tuple[Iterator[Item], dict[str, Any]]:
         raise SegcutError(
             f'{file} is not a COCO data set. It needs "images", each with an id, and "annotations".'
         ) from None
-    return (_item(annotation, images, folder, file) for annotation in annotations), dataset
+    names = _class_names(dataset)
+    return (_item(annotation, images, names, folder, file) for annotation in annotations), dataset
 
 
-def _item(annotation: dict[str, Any], images: dict[Any, Any], folder: str, file: Path) -> Item:
+def _class_names(dataset: dict[str, Any]) -> dict[str, str]:
+    try:
+        return {str(category["id"]): str(category["name"]) for category in dataset["categories"]}
+    except (KeyError, TypeError):
+        return {}
+
+
+def _item(
+    annotation: dict[str, Any],
+    images: dict[Any, Any],
+    names: dict[str, str],
+    folder: str,
+    file: Path,
+) -> Item:
     label = f"{file.name}, annotation {annotation.get('id', 'without id')}"
     item = Item(label, "", coco=annotation)
+    if name := names.get(str(annotation.get("category_id"))):
+        item.names = [name]
     try:
         image = images[annotation["image_id"]]
         item.place = resolve(folder, image["file_name"])
@@ -100,10 +116,13 @@ def write_coco(
     def annotations() -> Iterator[dict[str, Any]]:
         for number, first, item, outcome in results():
             if outcome.rle:
+                runs = {"size": outcome.shape, "counts": outcome.rle["counts"]}
+                # The format has run lengths for a crowd, and no polygon for an empty mask.
+                polygons = None if item.coco.get("iscrowd") else outcome.rle.get("polygons")
                 yield {
                     **{"id": number, "image_id": first, "category_id": 1, "iscrowd": 0},
                     **item.coco,
-                    "segmentation": {"size": outcome.shape, "counts": outcome.rle["counts"]},
+                    "segmentation": polygons or runs,
                     "area": outcome.area,
                     "bbox": outcome.rle["bbox"],
                 }

@@ -80,7 +80,7 @@ def with_hint_files(items: Iterator[Item], hint_folders: Mapping[str, str]) -> I
 
 def stem_of(item: Item) -> str:
     """The name of a series has no extension, whatever dots it holds."""
-    return inner_stem(f"{item.name}.dcm" if item.slices else item.name)
+    return inner_stem(f"{item.name}.dcm" if item.slices else item.filed_as or item.name)
 
 
 def inner_stem(name: str) -> str:

@@ -6,9 +6,9 @@ from pathlib import Path
 
 from segcut.batch.state.ledger import Entry
 from segcut.batch.state.plan import Layout
+from segcut.io.writers.tables import as_path, as_text
 
 _COLUMNS = "image status error seconds area width height model mask warning"
-_FORMULA_STARTS = tuple("=+-@\t\r\n")
 
 
 def write_report(path: Path, entries: Iterable[Entry], layout: Layout) -> None:
@@ -21,17 +21,8 @@ def write_report(path: Path, entries: Iterable[Entry], layout: Layout) -> None:
             assert outcome is not None
             made: list[object] = [""] * 5
             if not outcome.error:
-                mask = _name(layout.names(entry.stem, outcome.suffix)["mask"])
+                mask = as_path(layout.names(entry.stem, outcome.suffix)["mask"])
                 height, width = outcome.shape[-2:]
-                made = [outcome.area, width, height, _text(outcome.model), mask]
-            said = _name(entry.item.name), outcome.status, _text(outcome.error)
-            table.writerow([*said, outcome.seconds, *made, _text(entry.warning)])
-
-
-def _name(name: str) -> str:
-    """The same path, in a form that no spreadsheet takes for a formula."""
-    return f"./{name}" if name.lstrip(" ").startswith(_FORMULA_STARTS) else name
-
-
-def _text(text: str) -> str:
-    return f"'{text}" if text.lstrip(" ").startswith(_FORMULA_STARTS) else text
+                made = [outcome.area, width, height, as_text(outcome.model), mask]
+            said = as_path(entry.item.name), outcome.status, as_text(outcome.error)
+            table.writerow([*said, outcome.seconds, *made, as_text(entry.warning)])

@@ -12,13 +12,15 @@ from segcut.batch.items import STATE_FOLDER
 from segcut.batch.workers.receipts import Receipt
 
 _log = logging.getLogger("segcut.batch")
-_NAMES = {"report": "report.csv", "sheet": "report.html", "coco": "masks.coco.json"}
+_REPORTS = {"report": "report.csv", "sheet": "report.html", "coco": "masks.coco.json"}
+# Files of these names are common, so they bar no folder from being the output.
+_NAMES = _REPORTS | {"measurements": "measurements.csv", "yolo": "data.yaml"}
 
 
 def check_summaries(output: str, source: str, overwrite: bool) -> None:
     """Refuse, before anything is written, a folder whose files of these names are not a batch's."""
     is_new = not places.is_folder(places.join(output, STATE_FOLDER))
-    for file in (places.join(output, name) for name in _NAMES.values()):
+    for file in (places.join(output, name) for name in _REPORTS.values()):
         if places.is_same(file, source):
             raise SegcutError(f"{file} would be overwritten. Choose another output folder.")
         if is_new and not overwrite and places.is_file(file):
@@ -69,7 +71,7 @@ class Summaries:
 
     def _copy_unknown_files(self) -> None:
         """Version 0.1.0 left no receipts. Programs go on reading these names, so a copy is kept."""
-        for name in _NAMES.values():
+        for name in _REPORTS.values():
             if places.is_file(file := places.join(self._output, name)):
                 with places.reading(file) as path, places.failing("read", file):
                     places.write_bytes(self._copy_of(name), path.read_bytes())

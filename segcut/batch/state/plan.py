@@ -16,12 +16,21 @@ from segcut._errors import SegcutError
 from segcut.batch import places
 from segcut.batch.inputs.folders import mask_suffixes, split_suffix
 from segcut.batch.inputs.sources import inner_stem, stem_of
-from segcut.batch.items import FILE_HINTS, STATE_FOLDER, UNDECIDED, Item, Outcome, Task
+from segcut.batch.inputs.yolo import sibling
+from segcut.batch.items import (
+    FILE_HINTS,
+    STATE_FOLDER,
+    UNDECIDED,
+    Item,
+    Outcome,
+    Task,
+    objects_suffix,
+)
 from segcut.batch.state.ledger import Entry, Ledger
 from segcut.io.default_model import Automatic, photo_model, preferred_photo_model
 from segcut.io.models import in_format_1, is_built_in, read_model
 
-_CONTENTS = "mask", "overlay", "cutout"
+_CONTENTS = "mask", "overlay", "cutout", "objects"  # that could pass for images
 
 
 @dataclass(frozen=True)
@@ -32,17 +41,36 @@ class Layout:
     contents: tuple[str, ...]
     wants_rle: bool
     overwrite: bool = False
+    cutout_suffix: str = ".png"
+    polygons_suffix: str = ""
+    is_data_set: bool = False  # then a stem lies under images/, and labels/ and masks/ mirror that
 
-    def names(self, stem: str, mask_suffix: str = ".png") -> dict[str, str]:
-        names = {content: f"{stem}_{content}.png" for content in self.contents}
-        return names | {"mask": f"{stem}_mask{mask_suffix}"}
+    def names(self, stem: str, mask_suffix: str = ".png", image: str = "") -> dict[str, str]:
+        endings = {
+            "mask": f"_mask{mask_suffix}",
+            "overlay": "_overlay.png",
+            "cutout": f"_cutout{self.cutout_suffix}",
+            "objects": f"_objects{objects_suffix(mask_suffix)}",
+            "polygons": self.polygons_suffix,
+            "measurements": "_measurements.csv",
+            "image": split_suffix(image)[1],
+        }
+        if not self.is_data_set:
+            return {content: stem + endings[content] for content in self.contents}
+        folder, name = posixpath.split(stem)
+        trees = {"image": "images", "polygons": "labels"}
+        return {
+            content: f"{sibling(folder, trees.get(content, 'masks'))}/{name}{endings[content]}"
+            for content in self.contents
+        }
 
-    def files(self, stem: str, mask_suffix: str = ".png") -> dict[str, str]:
-        names = self.names(stem, mask_suffix)
+    def files(self, stem: str, mask_suffix: str = ".png", image: str = "") -> dict[str, str]:
+        names = self.names(stem, mask_suffix, image)
         return {content: places.join(self.folder, name) for content, name in names.items()}
 
     def possible_files(self, stem: str, image: str) -> set[str]:
-        return {file for end in mask_suffixes(image) for file in self.files(stem, end).values()}
+        ends = mask_suffixes(image)
+        return {file for end in ends for file in self.files(stem, end, image).values()}
 
     def thumbnail(self, stem: str) -> str:
         return f"{STATE_FOLDER}/thumbnails/{_code(stem)}.jpg"
@@ -87,7 +115,8 @@ class Planner:
         for item in items:
             self._ledger.add(item)
             for place in filter(
-                None, [item.place, *map((self._options | item.hints).get, FILE_HINTS)]
+                None,
+                [item.place, item.label_file, *map((self._options | item.hints).get, FILE_HINTS)],
             ):
                 self._ledger.note_file("input", places.real(place))
         for entry in self._ledger.entries():
@@ -124,13 +153,15 @@ class Planner:
         return Task(
             image=entry.item.place,
             options=options,
-            files=layout.files(entry.stem),
+            files=layout.files(entry.stem, image=entry.item.name),
             thumbnail=places.join(layout.folder, layout.thumbnail(entry.stem)),
             receipt=places.join(layout.folder, layout.receipt(entry.stem)),
             wants_rle=layout.wants_rle,
             slices=entry.item.slices,
             overwrite=layout.overwrite,
             time_limit=time_limit,
+            name=entry.item.name,
+            names=entry.item.names,
         )
 
     def record_of(self, entry: Entry) -> dict[str, Any]:
@@ -151,7 +182,9 @@ class Planner:
                     "Arrange such files in the same sub-folders as the images."
                 )
         record, digest = self._ledger.record(entry.key), self._digest(entry.item)
-        stem = next(stem for stem in _stems(entry.item, record) if self._is_free(stem, entry))
+        is_misfiled = self._layout.is_data_set and "/images/" not in f"/{record.get('stem')}"
+        had = {} if is_misfiled else record
+        stem = next(stem for stem in _stems(entry.item, had) if self._is_free(stem, entry))
         entry = entry._replace(stem=stem, digest=digest)
         if record.get("stem") != stem or not self._is_same(record, entry):
             return entry
@@ -159,7 +192,9 @@ class Planner:
         is_complete = (
             set(self._layout.contents) <= set(record["contents"])
             and (outcome.rle or len(outcome.shape) == 3 or not self._layout.wants_rle)
-            and self._are_as_left(self._layout.files(stem, outcome.suffix), outcome)
+            and self._are_as_left(
+                self._layout.files(stem, outcome.suffix, entry.item.name), outcome
+            )
         )
         return entry._replace(outcome=outcome, digest=record["digest"]) if is_complete else entry
 
@@ -221,6 +256,8 @@ class Planner:
         facts["image"] = slices or image_version(item.place)
         facts |= {kind: hint_version(facts[kind]) for kind in FILE_HINTS if kind in facts}
         facts.pop("solver", None)
+        if {"polygons", "measurements"} & set(self._layout.contents) and item.names:
+            facts["classes of the boxes"] = item.names
         if model := meaning(facts.get("model", "")):
             if model not in self._models:
                 self._models[model] = _model_facts(model)

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from segcut.batch import places
-from segcut.batch.items import Outcome, Task
+from segcut.batch.items import Outcome, Task, objects_suffix
 from segcut.batch.workers.receipts import Receipt
 
 
@@ -22,6 +22,9 @@ class Delivery:
     def hand_over(self, made: Mapping[str, Path], outcome: Outcome) -> None:
         """`made` holds a local file for each content, except a mask that is kept."""
         targets = self._task.files | {"mask": self.mask_place(outcome.suffix)}
+        if "objects" in targets:
+            stem = targets["objects"].removesuffix(".tif")
+            targets["objects"] = stem + objects_suffix(outcome.suffix)
         outcome.kept = [c for c, place in targets.items() if c not in made or self.must_keep(place)]
         new = {targets[c]: file for c, file in made.items() if c not in outcome.kept}
         fingerprints = {place: places.fingerprint(str(file)) for place, file in new.items()}

@@ -2,7 +2,9 @@
 
 import functools
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from PIL import Image
@@ -11,8 +13,11 @@ from segcut._errors import SegcutError
 from segcut._runtime.arrays import Array
 from segcut.batch import places
 from segcut.io.images import StoredImage, read_image
-from segcut.pipeline.inputs.image import lift
+from segcut.pipeline.inputs.boxes import as_boxes
+from segcut.pipeline.inputs.image import lift, with_spacing
 from segcut.pipeline.results import rendering
+from segcut.pipeline.results.claims import numbered_by_boxes
+from segcut.pipeline.results.segmentation import Segmentation
 
 
 def read_kept_mask(place: str, image: StoredImage, has_labels: bool) -> Array:
@@ -35,17 +40,26 @@ def read_kept_mask(place: str, image: StoredImage, has_labels: bool) -> Array:
     return np.asarray(values > max(values.max(), 0) / 2)
 
 
-def draw_pictures(image: StoredImage, found: Array, files: Mapping[str, Path]) -> None:
-    """Write whichever of the overlay and the cutout `files` names."""
-    for content, file in files.items():
-        lifted = lift(image)
-        if content == "cutout" and found.ndim == 3:
-            raise SegcutError(f"{image.name} is a volume, which has no cutout. Use --overlay.")
-        draw = rendering.cutout if content == "cutout" else rendering.overlay
-        if found.dtype != bool:
-            draw = functools.partial(rendering.label_overlay, palette=rendering.label_palette())
-        if found.ndim == 3:
-            picture = rendering.three_slices(lifted, found, draw)
-        else:
-            picture = draw(rendering.viewable(lifted), found)
-        Image.fromarray(picture).save(file)
+def as_result(image: StoredImage, mask: Array, options: Mapping[str, Any]) -> Segmentation:
+    """With its pixels shared out among the boxes, if there are any."""
+    image = with_spacing(image, options.get("spacing"))
+    result = Segmentation(mask, 0.0, "", False, {}, _image=image)
+    if options.get("invert"):
+        return replace(result, _is_inverted=True)
+    if options.get("box") is None:
+        return result
+    lifted = lift(image)
+    boxes = as_boxes(options["box"], lifted)
+    numbers = numbered_by_boxes(mask.reshape(lifted.shape), boxes).reshape(mask.shape)
+    return replace(result, _boxes=len(boxes), _numbers=numbers)
+
+
+def draw_overlay(image: StoredImage, found: Array, file: Path) -> None:
+    lifted, draw = lift(image), rendering.overlay
+    if found.dtype != bool:
+        draw = functools.partial(rendering.label_overlay, palette=rendering.label_palette())
+    if found.ndim == 3:
+        picture = rendering.three_slices(lifted, found, draw)
+    else:
+        picture = draw(rendering.viewable(lifted), found)
+    Image.fromarray(picture).save(file)

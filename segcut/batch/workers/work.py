@@ -13,16 +13,18 @@ import numpy as np
 import segcut
 from segcut._runtime.arrays import Array
 from segcut.batch import places
-from segcut.batch.inputs.coco import encode_mask
 from segcut.batch.inputs.folders import mask_suffixes, split_suffix
-from segcut.batch.items import FILE_HINTS, READING_OPTIONS, UNDECIDED, Outcome, Task
+from segcut.batch.inputs.yolo import in_pixels
+from segcut.batch.items import FILE_HINTS, READING_OPTIONS, UNDECIDED, Outcome, Task, objects_suffix
 from segcut.batch.workers.delivery import Delivery
-from segcut.batch.workers.kept_mask import draw_pictures, read_kept_mask
+from segcut.batch.workers.kept_mask import as_result, draw_overlay, read_kept_mask
+from segcut.batch.workers.products import FINISH_OPTIONS, for_coco, make_products
 from segcut.batch.workers.thumbnails import thumbnail
 from segcut.io.default_model import Automatic
-from segcut.io.images import read_image
+from segcut.io.images import StoredImage, read_image
 from segcut.io.models import UnknownModel
 from segcut.io.writers.encoding import mask_suffix
+from segcut.pipeline.results.files import PRODUCTS
 from segcut.pipeline.warmup import compile_kernels
 
 Admission = Callable[[Path], contextlib.AbstractContextManager[object]]
@@ -78,27 +80,36 @@ def _segment(task: Task, threads: int, admit: Admission, copies: dict[str, Path]
             copies[task.options[kind]] = stack.enter_context(places.reading(options[kind]))
             options[kind] = copies[task.options[kind]]
         folder = stack.enter_context(places.scratch_folder())
-        pictures = {c: folder / f"{c}.png" for c in task.files if c != "mask"}
+        overlay = folder / "overlay.png" if "overlay" in task.files else None
         suffixes = mask_suffixes("" if image.is_dir() else task.image)
         stack.enter_context(admit(image))
+        finish = {key: options.pop(key) for key in FINISH_OPTIONS if key in options}
+        reading = {key: options.get(key) for key in READING_OPTIONS}
 
-        def kept_mask() -> tuple[Array, str] | None:
+        def read() -> StoredImage:
+            with _listening():  # what the reader remarks is said when the image is segmented
+                return read_image(image, **reading)
+
+        def kept_mask() -> tuple[Any, Array, str] | None:
             if not (taken := [s for s in suffixes if delivery.must_keep(delivery.mask_place(s))]):
                 return None
-            with _listening():  # what the reader remarks is said when the image is segmented
-                stored = read_image(image, **{key: options.get(key) for key in READING_OPTIONS})
-                if (suffix := mask_suffix(stored) if len(suffixes) > 1 else ".png") not in taken:
-                    return None
-                has_labels = bool(options.keys() & {"labels", "classes"})
+            stored = read()
+            if (suffix := mask_suffix(stored) if len(suffixes) > 1 else ".png") not in taken:
+                return None
+            has_labels = bool(options.keys() & {"labels", "classes"})
+            with _listening():
                 found = read_kept_mask(delivery.mask_place(suffix), stored, has_labels)
-            draw_pictures(stored, found, pictures)
-            return found, suffix
+            if overlay is not None:
+                draw_overlay(stored, found, overlay)
+            return None if has_labels else as_result(stored, found, options), found, suffix
 
-        outcome, made = Outcome(), dict(pictures)
+        if "yolo" in finish:
+            options["box"] = in_pixels(finish["yolo"], read().shape)
+        outcome, made = Outcome(), {} if overlay is None else {"overlay": overlay}
         if (kept := kept_mask()) is None:
             # A volume's mask takes the format that `segment_file` chooses, if it is given a folder.
             mask = folder if len(suffixes) > 1 else folder / "mask.png"
-            arguments: dict[str, Any] = options | pictures
+            arguments: dict[str, Any] = options | made
             result: Any = segcut.segment_file(image, mask, threads=threads, **arguments)
             kept = kept_mask()  # someone may have saved one meanwhile
         if kept is None:
@@ -107,14 +118,23 @@ def _segment(task: Task, threads: int, admit: Admission, copies: dict[str, Path]
             outcome.suffix = split_suffix(made["mask"].name)[1]
             outcome.model = result.model if found.dtype == bool else ""
         else:
-            found, outcome.suffix = kept
+            result, found, outcome.suffix = kept
+        if products := _product_files(task, folder, outcome.suffix):
+            make_products(task, result, reading | finish, products)
+        if task.wants_rle and found.dtype == bool and found.ndim == 2:
+            outcome.rle = for_coco(result, finish)
         with _listening():  # the reader has said it all once
             places.write_bytes(task.thumbnail, thumbnail(image, found, options))
-        delivery.hand_over(made, outcome)
+        copy = {"image": image} if "image" in task.files else {}
+        delivery.hand_over(made | products | copy, outcome)
     outcome.area, outcome.shape = int(np.count_nonzero(found)), list(found.shape)
-    if task.wants_rle and found.dtype == bool and found.ndim == 2:
-        outcome.rle = encode_mask(found)
     return outcome
+
+
+def _product_files(task: Task, folder: Path, mask_suffix: str) -> dict[str, Path]:
+    suffixes = {product: Path(task.files.get(product, "")).suffix for product in PRODUCTS}
+    suffixes["objects"] = objects_suffix(mask_suffix)
+    return {p: folder / f"{p}{suffix}" for p, suffix in suffixes.items() if p in task.files}
 
 
 @contextlib.contextmanager
