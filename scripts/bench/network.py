@@ -22,7 +22,7 @@ from segcut.evaluation.comparison import files_by_name, mask_values
 from segcut.pipeline.inputs.hints import as_hints
 from segcut.pipeline.inputs.image import lift
 from segcut.pipeline.stages.choosing import built_in
-from segcut.pipeline.stages.looking import Observer
+from segcut.pipeline.stages.learnt.looking import Observer
 from segcut.training.views import View, in_studio
 
 

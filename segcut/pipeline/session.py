@@ -29,7 +29,7 @@ from segcut.pipeline.stages.choosing import ModelName, choose_model
 from segcut.pipeline.stages.correcting import Correcting, Corrector
 from segcut.pipeline.stages.cutter import Cutter
 from segcut.pipeline.stages.job import Job
-from segcut.pipeline.stages.reconsidering import HeadCorrector
+from segcut.pipeline.stages.learnt.reconsidering import HeadCorrector
 
 
 @dataclass(frozen=True)

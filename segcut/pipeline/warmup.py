@@ -8,7 +8,7 @@ from segcut.io.models import read_model
 from segcut.network.activations import exponentials, gelu, layer_norm
 from segcut.network.products import padded, product
 from segcut.pipeline.segment import segment
-from segcut.pipeline.stages.networks import fetch_sound_backbone
+from segcut.pipeline.stages.learnt.networks import fetch_sound_backbone
 
 
 def warmup() -> None:

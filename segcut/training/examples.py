@@ -13,7 +13,7 @@ from segcut._runtime.arrays import Array
 from segcut.energy.resample import pick
 from segcut.evaluation.comparison import files_by_name, mask_values
 from segcut.pipeline.inputs.image import lift
-from segcut.pipeline.stages.looking import as_photo
+from segcut.pipeline.stages.learnt.looking import as_photo
 from segcut.training.views import UNSURE, View
 
 _LONGEST = 800  # pixels: the head sees less, even of a close-up

@@ -25,7 +25,7 @@ from segcut.io.weights import encode_tensors
 from segcut.network.backbone import Backbone
 from segcut.network.tensors import Tensors
 from segcut.pipeline.stages.choosing import load_model
-from segcut.pipeline.stages.networks import HEAD_FORMAT, load_backbone, load_head
+from segcut.pipeline.stages.learnt.networks import HEAD_FORMAT, load_backbone, load_head
 from segcut.training.cache import Entry, FeatureCache, plan_views
 from segcut.training.examples import find_examples
 from segcut.training.fitting import Fitting

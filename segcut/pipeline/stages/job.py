@@ -30,9 +30,9 @@ from segcut.pipeline.results.segmentation import Segmentation
 from segcut.pipeline.stages.choosing import ModelName, choose_model
 from segcut.pipeline.stages.cutter import Cutter
 from segcut.pipeline.stages.finding import find_object
-from segcut.pipeline.stages.looking import Observer
+from segcut.pipeline.stages.learnt.looking import Observer
+from segcut.pipeline.stages.learnt.patch_features import with_patches
 from segcut.pipeline.stages.outlining import cut_outline, require_outline_memory
-from segcut.pipeline.stages.patch_features import with_patches
 
 SAVED_COLOURS_SMOOTHNESS = 8.0
 

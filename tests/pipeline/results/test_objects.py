@@ -14,7 +14,7 @@ from segcut.io.stored_image import Geometry, StoredImage
 from segcut.pipeline.results import objects
 from segcut.pipeline.results.claims import Claim, settled
 from segcut.pipeline.results.files import Finish
-from segcut.pipeline.stages import looking
+from segcut.pipeline.stages.learnt import looking
 from tests.helpers import command, disc, iou, painted, result_with
 
 LEFT, RIGHT = disc(centre=(45, 38), radius=22), disc(centre=(45, 80), radius=22)

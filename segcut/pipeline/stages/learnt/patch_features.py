@@ -11,7 +11,7 @@ from segcut.energy.given.patches import Patches
 from segcut.energy.resample import enlarge, fitted_shape, pick, reduce
 from segcut.network.backbone import PATCH
 from segcut.pipeline.results.rendering import viewable
-from segcut.pipeline.stages.networks import load_backbone
+from segcut.pipeline.stages.learnt.networks import load_backbone
 
 _PATCHES = 1200
 _MOST_PER_SIDE = 120

@@ -17,7 +17,7 @@ from segcut.network.head import Embedding
 from segcut.network.prompts import CELLS, Prompt
 from segcut.network.sight import PIXELS, grid_for, see
 from segcut.pipeline.results.rendering import viewable
-from segcut.pipeline.stages.networks import load_backbone, load_head
+from segcut.pipeline.stages.learnt.networks import load_backbone, load_head
 
 CONTEXT = 0.25  # how much of a close-up lies around the object, against the object's size
 # A second look is taken if it shows under this share of the first. It gains most after a first

@@ -8,7 +8,7 @@ from safetensors.numpy import load_file, save_file
 
 import segcut
 from segcut.io import hub
-from segcut.pipeline.stages import networks
+from segcut.pipeline.stages.learnt import networks
 from tests.helpers import REPOSITORY, disc, painted
 
 IMAGE, BOX = painted(disc()), (30, 15, 90, 75)
