@@ -5,12 +5,13 @@ import posixpath
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
+import yaml
+
 from segcut._errors import SegcutError
 from segcut.batch import places
 from segcut.batch.inputs.folders import is_image, split_suffix, walk
 from segcut.batch.inputs.manifest import relative_name, resolve
 from segcut.batch.items import STATE_FOLDER, Item
-from segcut.io.readers.libraries import optional_module
 from segcut.io.text import read_text
 
 _SPLITS = "train", "val", "test"
@@ -76,7 +77,7 @@ def description(data: DataSet, classes: int) -> str:
         found[split] = targets[0] if len(targets) == 1 else targets
     count = max(classes, max(data.names, default=0) + 1)
     found["names"] = {number: data.names.get(number, str(number)) for number in range(count)}
-    return str(_yaml().safe_dump(found, sort_keys=False, allow_unicode=True))
+    return str(yaml.safe_dump(found, sort_keys=False, allow_unicode=True))
 
 
 def sibling(place: str, folder: str) -> str:
@@ -94,17 +95,13 @@ def in_pixels(rows: list[list[float]], shape: tuple[int, ...]) -> list[tuple[sli
     return [(along(y, h, shape[-2]), along(x, w, shape[-1])) for _, x, y, w, h in rows]
 
 
-def _yaml() -> Any:
-    return optional_module("yaml", "A YOLO data set")
-
-
 def _text(place: str) -> str:
     with places.reading(place) as file:
         return read_text(file)
 
 
 def _described(place: str) -> DataSet:
-    yaml, folder = _yaml(), places.parent(place)
+    folder = places.parent(place)
     try:
         given = yaml.safe_load(_text(place))
         root = places.join(folder, str(given.get("path") or ""))

@@ -11,7 +11,7 @@ from PIL import Image, ImageFile
 
 from segcut._errors import SegcutError
 
-_PIP_NAMES = {"nrrd": "pynrrd", "pi_heif": "pi-heif", "yaml": "pyyaml"}
+_PIP_NAMES = {"nrrd": "pynrrd", "pi_heif": "pi-heif"}
 # Our own limit replaces Pillow's, and half a file is never taken for a whole one.
 _SETTINGS = (Image, "MAX_IMAGE_PIXELS", None), (ImageFile, "LOAD_TRUNCATED_IMAGES", False)
 

@@ -5,7 +5,6 @@ from skimage.measure import label
 
 from segcut._runtime.arrays import Array, BoolArray, IntArray, bounding_window
 from segcut._runtime.jit import inline, kernel
-from segcut.io.readers.libraries import optional_module
 from segcut.io.writers.polygons import Piece
 
 # Where two pixels of a piece meet at a corner only, the outline leaves a neck of this width. The
@@ -45,7 +44,8 @@ def _area(ring: Array) -> float:
 
 
 def _simplified(pieces: list[Piece], tolerance: float) -> list[Piece]:
-    shapely = optional_module("shapely", "A tolerance above 0")
+    import shapely
+
     exact = shapely.MultiPolygon([(piece[0], piece[1:]) for piece in pieces])
     for halvings in range(_RETRIES):  # GEOS can leave a hole outside its ring
         simple = exact.simplify(tolerance / 2**halvings, preserve_topology=True)

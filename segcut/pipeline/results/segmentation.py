@@ -11,7 +11,6 @@ from PIL import Image
 
 from segcut._errors import SegcutError
 from segcut._runtime.arrays import Array, BoolArray, FloatArray, IntArray
-from segcut.io.readers.libraries import optional_module
 from segcut.io.stored_image import StoredImage
 from segcut.pipeline.results.colours import Colours, ColourSamples
 
@@ -130,7 +129,7 @@ class Segmentation:
         ----------
         tolerance : number
             How many pixels a ring may stray from the outline, to have fewer points. At 0 the rings
-            enclose exactly the object's pixels. More needs Shapely.
+            enclose exactly the object's pixels.
         """
         return [[ring for piece in own for ring in piece] for own in self._pieces(tolerance)]
 
@@ -239,6 +238,4 @@ def checked_growth(pixels: float) -> float:
 def checked_tolerance(tolerance: float) -> float:
     if not (isinstance(tolerance, Real) and 0 <= tolerance < math.inf):
         raise SegcutError(f"tolerance must be 0 or more pixels, not {tolerance!r}.")
-    if tolerance:
-        optional_module("shapely", "A tolerance above 0")
     return float(tolerance)

@@ -6,6 +6,7 @@ from xml.etree import ElementTree
 
 import numpy as np
 import pytest
+import shapely
 from PIL import Image
 from scipy import ndimage
 from skimage.measure import points_in_poly
@@ -13,7 +14,6 @@ from skimage.measure import points_in_poly
 from segcut.pipeline.results.files import Finish
 from tests.helpers import command, disc, painted, result_with
 
-shapely = pytest.importorskip("shapely")
 SHAPE = 30, 40
 CENTRES = np.indices(SHAPE)[::-1].reshape(2, -1).T + 0.5
 NAME = '<b>&"\x01</b>'

@@ -56,7 +56,7 @@ def cut_out(
 
 def _grey_curve(profile: bytes) -> Array:
     ramp = Image.fromarray(np.arange(256, dtype=np.uint8)[None])
-    return np.asarray(converted(ramp, profile, None).getchannel("G"), float).ravel() / 255
+    return np.ravel(np.asarray(converted(ramp, profile, None).getchannel("G")) / 255)
 
 
 def _laid_on(rgba: Array, backdrop: Array, tones: Tones) -> Array:
