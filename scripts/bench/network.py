@@ -23,7 +23,7 @@ from segcut.pipeline.inputs.hints import as_hints
 from segcut.pipeline.inputs.image import lift
 from segcut.pipeline.stages.choosing import built_in
 from segcut.pipeline.stages.learnt.looking import Observer
-from segcut.training.views import View, in_studio
+from segcut.training.photos.views import View, in_studio
 
 
 def thresholded(image: np.ndarray, box: tuple | None) -> np.ndarray:

@@ -53,7 +53,7 @@ def train(
         raise typer.BadParameter("give a folder of masks after each folder of images.")
     if not (find_spec("torch") and find_spec("threadpoolctl")):
         raise SegcutError("Training needs the extra `train`: pip install torch threadpoolctl")
-    from segcut.training import run
+    from segcut.training.photos import run
 
     pairs = list(zip(folders[::2], folders[1::2], strict=True))
     plan = run.Plan(pairs, output, based_on, from_scratch, epochs, cache, threads)

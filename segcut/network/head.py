@@ -1,7 +1,7 @@
 """The trained head: from a sight and a prompt to the log-odds that each pixel is the object.
 
 A small transformer over the patches decides what the object is. Convolutions over the photo's
-own pixels then place its outline. `segcut.training.head` is the same network in PyTorch.
+own pixels then place its outline. `segcut.training.photos.head` is the same network in PyTorch.
 """
 
 from dataclasses import dataclass

@@ -5,9 +5,9 @@ import pytest
 from PIL import Image
 
 from segcut import SegcutError, SegcutWarning
-from segcut.training.examples import find_examples
-from segcut.training.simulation import KINDS, cell_means, corrected, draw_task
-from segcut.training.views import View, draw_view
+from segcut.training.photos.examples import find_examples
+from segcut.training.photos.simulation import KINDS, cell_means, corrected, draw_task
+from segcut.training.photos.views import View, draw_view
 from tests.helpers import disc, painted
 
 LEFT, RIGHT = disc((128, 192), (60, 50), 30), disc((128, 192), (70, 130), 35)

@@ -7,7 +7,7 @@ from segcut.network.tensors import Tensors
 
 
 def test_the_head_that_is_trained_is_the_head_that_runs(torch):
-    from segcut.training.head import TrainableHead
+    from segcut.training.photos.head import TrainableHead
 
     torch.manual_seed(0)
     rng, trained = np.random.default_rng(0), TrainableHead(backbone_width=8)
@@ -38,7 +38,7 @@ def test_the_head_that_is_trained_is_the_head_that_runs(torch):
 
 
 def test_the_product_has_the_right_gradients(torch):
-    from segcut.training.head import _product
+    from segcut.training.photos.head import _product
 
     sides = [torch.randn(*shape, dtype=float, requires_grad=True) for shape in ((3, 4), (4, 2))]
     assert torch.autograd.gradcheck(_product, sides)

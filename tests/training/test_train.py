@@ -6,7 +6,7 @@ from PIL import Image
 from safetensors.numpy import load_file
 
 import segcut
-from segcut.training import cache
+from segcut.training.photos import cache
 from tests.helpers import command, disc, iou, painted
 
 SHAPE = 96, 128
@@ -45,7 +45,8 @@ def test_our_head_learns_what_a_user_is_after(folders, tmp_path):
 
 
 def test_an_interrupted_run_ends_as_an_unbroken_one(folders, tmp_path, monkeypatch):
-    from segcut.training import fitting, optimiser
+    from segcut.training import optimiser
+    from segcut.training.photos import fitting
 
     def train(name, threads):
         own = "--from-scratch", "--epochs", 3, "--cache", tmp_path / "cache", "--threads", threads

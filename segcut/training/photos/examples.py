@@ -14,7 +14,7 @@ from segcut.energy.resample import pick
 from segcut.evaluation.comparison import files_by_name, mask_values
 from segcut.pipeline.inputs.image import lift
 from segcut.pipeline.stages.learnt.looking import as_photo
-from segcut.training.views import UNSURE, View
+from segcut.training.photos.views import UNSURE, View
 
 _LONGEST = 800  # pixels: the head sees less, even of a close-up
 _INSPECTED = 100  # masks, to tell which kind a folder holds

@@ -26,10 +26,10 @@ from segcut.network.backbone import Backbone
 from segcut.network.tensors import Tensors
 from segcut.pipeline.stages.choosing import load_model
 from segcut.pipeline.stages.learnt.networks import HEAD_FORMAT, load_backbone, load_head
-from segcut.training.cache import Entry, FeatureCache, plan_views
-from segcut.training.examples import find_examples
-from segcut.training.fitting import Fitting
-from segcut.training.head import TrainableHead
+from segcut.training.photos.cache import Entry, FeatureCache, plan_views
+from segcut.training.photos.examples import find_examples
+from segcut.training.photos.fitting import Fitting
+from segcut.training.photos.head import TrainableHead
 
 EPOCHS = 10
 _RATE_AFRESH, _RATE_ONWARD = 3e-3, 7e-4

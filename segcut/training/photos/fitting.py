@@ -13,11 +13,11 @@ import torch
 from torch import Tensor
 
 from segcut._runtime.threads import map_on_threads
-from segcut.training.cache import Entry, FeatureCache
-from segcut.training.head import TrainableHead
-from segcut.training.lessons import Lesson
 from segcut.training.optimiser import Optimiser
-from segcut.training.simulation import draw_kind, draw_task
+from segcut.training.photos.cache import Entry, FeatureCache
+from segcut.training.photos.head import TrainableHead
+from segcut.training.photos.lessons import Lesson
+from segcut.training.photos.simulation import draw_kind, draw_task
 
 VIEWS, LESSONS = 3, 4  # in a lesson, and in a step
 _WARM_UP, _COOL_DOWN = 0.02, 0.75  # shares of the steps over which the rate rises, and falls

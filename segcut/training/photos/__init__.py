@@ -1,0 +1,1 @@
+"""Fits the head of `deep` to labelled photos."""
