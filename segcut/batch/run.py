@@ -39,7 +39,7 @@ _OPTIONS = {  # of `segment_file`, with their defaults
     **dict.fromkeys(["box", "foreground", "background", "model", "smoothness"]),
     **dict.fromkeys(["connectivity", "spacing", "classes", "frame", "axes", "max_pixels"]),
     **dict.fromkeys(["foreground_colour", "background_colour", "colours"]),
-    **dict.fromkeys(["dpi", "backdrop", "crop", "names"]),
+    **dict.fromkeys(["dpi", "backdrop", "crop", "names", "window"]),
     **{"tolerance": 0, "grow": 0, "fill_holes": False},
     **{"invert": False, "exact": False, "solver": "pseudoflow", "seeds_as": "auto"},
 }
@@ -139,7 +139,7 @@ def segment_batch(
         Called with the number of images finished, and the number that this run has to do.
     **options
         `box`, `foreground`, `background` (lists of points), `invert`, `model`, `smoothness`,
-        `connectivity`, `spacing`, `exact`, `solver`, `classes`, `colours`, `seeds_as`,
+        `connectivity`, `spacing`, `window`, `exact`, `solver`, `classes`, `colours`, `seeds_as`,
         `foreground_colour`, `background_colour`, `frame`, `axes`, `dpi`, `max_pixels`,
         `backdrop` (a colour or a file), `crop`, `tolerance`, `names`, `grow` and `fill_holes`, as
         for `segment_file`. They apply to every image whose row does not say otherwise.

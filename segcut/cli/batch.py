@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from segcut.batch.run import BatchSummary
 
 GROUPS = {
-    "Input": "source images frame axes dpi spacing max_pixels",
+    "Input": "source images frame axes dpi spacing window max_pixels",
     "Where the object is": (
         "box foreground background seeds seeds_as foreground_colour background_colour prior colours"
     ),
@@ -73,6 +73,7 @@ def batch(
     axes: options.Axes = None,
     dpi: options.Dpi = None,
     spacing: options.Spacing = None,
+    window: options.Window = None,
     max_pixels: options.MaxPixels = None,
     invert: options.Invert = False,
     overlay: Annotated[
@@ -147,6 +148,7 @@ def batch(
         "foreground": options.parse_points(foreground, "--fg"),
         "background": options.parse_points(background, "--bg"),
         "spacing": options.parse_spacing(spacing),
+        "window": options.parse_window(window),
     }
     try:
         with _saying_failures(), contextlib.closing(Meter()) as meter:

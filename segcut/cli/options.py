@@ -65,6 +65,14 @@ Spacing = Annotated[
     str | None,
     typer.Option("--spacing", metavar="X,Y[,Z]", help="The size of a pixel. Default: the file's."),
 ]
+Window = Annotated[
+    str | None,
+    typer.Option(
+        "--window",
+        metavar="LOW,HIGH",
+        help="The values that count as black and white. Default in a scan: those around the hint.",
+    ),
+]
 MaxPixels = Annotated[
     int | None,
     typer.Option("--max-pixels", min=1, metavar="N", help="Refuse more. Default: 500 million."),
@@ -130,6 +138,10 @@ def parse_points(texts: list[str] | None, option: str) -> list[tuple[float, ...]
 def parse_spacing(text: str | None) -> tuple[float, ...] | None:
     """In array order."""
     return None if text is None else parse_numbers(text, "--spacing", "x,y or x,y,z", (2, 3))[::-1]
+
+
+def parse_window(text: str | None) -> tuple[float, ...] | None:
+    return None if text is None else parse_numbers(text, "--window", "low,high", (2,))
 
 
 def parse_numbers(text: str, option: str, form: str, counts: tuple[int, ...]) -> tuple[float, ...]:

@@ -11,7 +11,7 @@ from segcut.cli import options
 from segcut.cli.console import interruptible, progress_bar, say
 
 GROUPS = {
-    "Input": "image frame axes dpi spacing max_pixels",
+    "Input": "image frame axes dpi spacing window max_pixels",
     "Where the object is": (
         "box foreground background seeds seeds_as foreground_colour background_colour prior colours"
     ),
@@ -89,6 +89,7 @@ def run(
     axes: options.Axes = None,
     dpi: options.Dpi = None,
     spacing: options.Spacing = None,
+    window: options.Window = None,
     max_pixels: options.MaxPixels = None,
     model: options.Model = None,
     smoothness: options.Smoothness = None,
@@ -117,6 +118,7 @@ def run(
         "foreground": options.parse_points(foreground, "--fg"),
         "background": options.parse_points(background, "--bg"),
         "spacing": options.parse_spacing(spacing),
+        "window": options.parse_window(window),
     }
     if colours is not None:
         hints["colours"] = colours

@@ -19,22 +19,25 @@ def train(
     folders: Annotated[
         list[Path],
         typer.Argument(
-            metavar="IMAGES MASKS...", help="A folder of photos and one of masks; or several pairs."
+            metavar="IMAGES MASKS...", help="A folder of images and one of masks; or several pairs."
         ),
     ],
     output: Annotated[
         Path,
-        typer.Option("-o", "--output", metavar="MODEL.toml", help="Its head is written beside it."),
+        typer.Option("-o", "--output", metavar="MODEL.toml", help="Its weights go beside it."),
     ],
     based_on: Annotated[
         str,
-        typer.Option(metavar="NAME|FILE", help="The model whose network and head to start from."),
+        typer.Option(
+            metavar="NAME|FILE", help="deep for photos, document, microscopy, or your own."
+        ),
     ] = "deep",
     from_scratch: Annotated[
-        bool, typer.Option("--from-scratch", help="Start from a random head instead.")
+        bool, typer.Option("--from-scratch", help="Start from random weights instead.")
     ] = False,
     epochs: Annotated[
-        float | None, typer.Option(metavar="N", help="Passes over the photos. Default: 10.")
+        float | None,
+        typer.Option(metavar="N", help="Passes over the images. Default: 10 for photos, or 6."),
     ] = None,
     cache: Annotated[
         Path | None,
@@ -42,26 +45,28 @@ def train(
     ] = None,
     threads: options.Threads = None,
 ) -> None:
-    """Fit the head of the deep model to your own photos and masks. Run it again to resume.
+    """Fit a model to your own photos, pages or cells and their masks. Run it again to resume.
 
     \b
     Examples:
       segcut train photos masks -o mine.toml
+      segcut train fields masks -o mine.toml --based-on microscopy
       segcut run new.jpg --model mine.toml
     """
     if len(folders) % 2:
         raise typer.BadParameter("give a folder of masks after each folder of images.")
     if not (find_spec("torch") and find_spec("threadpoolctl")):
         raise SegcutError("Training needs the extra `train`: pip install torch threadpoolctl")
-    from segcut.training.photos import run
+    from segcut.training.plan import Plan, scores_text
+    from segcut.training.run import train
 
     pairs = list(zip(folders[::2], folders[1::2], strict=True))
-    plan = run.Plan(pairs, output, based_on, from_scratch, epochs, cache, threads)
-    scores = interruptible(lambda: run.train(plan, _Console()))
-    print(f"Validation IoU: {run.scores_text(scores)}.\nModel: {output}\nHead: {plan.head_file}")
+    plan = Plan(pairs, output, based_on, from_scratch, epochs, cache, threads)
+    scores = interruptible(lambda: train(plan, Console()))
+    print(f"Validation IoU: {scores_text(scores)}.\nModel: {output}\nWeights: {plan.weights_file}")
 
 
-class _Console:
+class Console:
     def __init__(self) -> None:
         self._first: tuple[int, float] | None = None  # what was done at the first call, and when
         self._shown = 0.0

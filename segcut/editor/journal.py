@@ -7,6 +7,7 @@ from pathlib import Path
 
 from segcut._errors import SegcutError
 from segcut.editor.steps import Settings, Step, as_json, parse_step
+from segcut.io.default_model import AS_FORMAT_1
 from segcut.io.models import in_format_1
 from segcut.io.output import write_whole
 from segcut.io.text import read_text
@@ -70,7 +71,7 @@ def _from_format_1(done: list[Step], undone: list[Step], defaults: Settings) -> 
 
     if as_meant(defaults) != defaults:
         done = [defaults, *done]
-    return History(tuple(map(as_meant, done)), tuple(map(as_meant, undone)), "photo")
+    return History(tuple(map(as_meant, done)), tuple(map(as_meant, undone)), AS_FORMAT_1.photos)
 
 
 def write_journal(path: Path, shape: tuple[int, ...], history: History) -> None:

@@ -16,7 +16,7 @@ from segcut.editor.document import Document
 from segcut.editor.entries import Entry
 from segcut.editor.replay import with_background
 from segcut.editor.steps import BACKGROUND, OBJECT
-from segcut.io.default_model import preferred_photo_model
+from segcut.io.default_model import AS_FORMAT_1, preferred_photo_model
 from segcut.io.output import check_outputs, write_whole
 from segcut.io.writers.cutouts import cutout_bytes
 from segcut.io.writers.encoding import Content, encode, mask_suffix
@@ -76,8 +76,10 @@ def save(document: Document) -> tuple[list[Path], str]:
 
 def _unless_default(document: Document) -> str | None:
     """The model that took the photo, if a command would not take it by itself."""
-    used = document.outcome.model
-    return used if used == document.history.photos != preferred_photo_model() else None
+    used, photos = document.outcome.model, document.history.photos
+    return (
+        used if photos == AS_FORMAT_1.photos or used == photos != preferred_photo_model() else None
+    )
 
 
 def _whole_box(box: list[float] | None) -> list[int] | None:

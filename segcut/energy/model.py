@@ -9,16 +9,25 @@ from typing import Any
 
 from segcut._errors import SegcutError
 from segcut.energy.cues import FIRST_CUES, NETWORK_CUES, REFIT_CUES
+from segcut.energy.dense.backdrop import BackdropSettings
+from segcut.energy.dense.section import SectionSettings
+from segcut.energy.dense.terms import OUTPUTS, UNetSettings
 from segcut.energy.fine.learnt import HeadSettings, SmallestPart
 from segcut.energy.fine.refining import OUTLINE_CUES
 from segcut.energy.fine.threshold import ThresholdSettings
+from segcut.energy.scans.settings import ScanSettings
 
 FORMAT = 2
 HINT_KINDS = ("auto", "box", "marked_box", "strokes", "clicks", "prior")
 RECIPES = (*HINT_KINDS, "volume_strokes")
 _LARGEST = 1e6
+_METHODS = "cues", "threshold", "head", "unet", "section", "backdrop", "organ"
+_THRESHOLD_KEYS = "smoothness", "objects", "level", "light_scale", "denoise"
 
 Weights = Mapping[str, float]
+ForMany = (
+    ThresholdSettings | UNetSettings | SectionSettings | BackdropSettings
+)  # not for one object
 
 
 @dataclass(frozen=True)
@@ -46,7 +55,7 @@ class CueSettings:
 @dataclass(frozen=True)
 class Model:
     name: str
-    settings: CueSettings | HeadSettings | ThresholdSettings
+    settings: CueSettings | HeadSettings | ScanSettings | ForMany
 
 
 def parse_model(name: str, document: Mapping[str, Any]) -> Model:
@@ -58,15 +67,27 @@ def parse_model(name: str, document: Mapping[str, Any]) -> Model:
             f"{name} has format {version:g}, but this segcut reads up to {FORMAT}. Upgrade segcut."
         )
     common = ("format", "description", "method")
-    method = top.choice("method", ("cues", "threshold", "head"))
+    method = top.choice("method", _METHODS)
     if method == "head":
         top.allow((*common, "network", "head", "patches", "smallest_part", "outline"))
         return Model(name, _head_settings(top))
     if version == 1 and top.entries.keys() & {"head", "patches"}:
         raise SegcutError(f"{name} has keys of the model deep. Add the line: format = 2")
     if method == "threshold":
-        top.allow((*common, "smoothness", "objects", "level", "light_scale", "denoise"))
+        top.allow((*common, *_THRESHOLD_KEYS))
         return Model(name, _threshold_settings(top))
+    if method == "unet":
+        top.allow((*common, *_THRESHOLD_KEYS, "subject", "weights", "strange_from", "outline"))
+        return Model(name, _unet_settings(top))
+    if method == "section":
+        top.allow((*common, "smoothness", "denoise", "palest", "surely_tissue"))
+        return Model(name, _section_settings(top))
+    if method == "backdrop":
+        top.allow((*common, "faintest", "shadows", "smoothness"))
+        return Model(name, _backdrop_settings(top))
+    if method == "organ":
+        top.allow((*common, *_THRESHOLD_KEYS, "neck", "refits", "coarse", "outline"))
+        return Model(name, _scan_settings(top))
     top.allow((*common, *RECIPES, "outline", "network"))
     outline = top.table("outline", ("smoothness", "cues"))
     recipes = {kind: _recipe(top, kind) for kind in RECIPES}
@@ -107,6 +128,46 @@ def _threshold_settings(top: "_Table") -> ThresholdSettings:
         level=top.number("level", low=0.05, high=0.95),
         light_scale=top.number("light_scale", low=0.005, high=100),
         denoise=top.number("denoise", low=0, high=20),
+    )
+
+
+def _unet_settings(top: "_Table") -> UNetSettings:
+    outline = top.table("outline", ("smoothness", "bias"))
+    return UNetSettings(
+        subject=top.choice("subject", tuple(OUTPUTS)),
+        weights=Path(top.text("weights")),
+        threshold=_threshold_settings(top),
+        strange_from=top.number("strange_from", low=0, high=1),
+        bias=outline.number("bias"),
+        outline_smoothness=outline.number("smoothness", low=0),
+    )
+
+
+def _section_settings(top: "_Table") -> SectionSettings:
+    palest = top.number("palest", low=0.001, high=1)
+    return SectionSettings(
+        smoothness=top.number("smoothness", low=0),
+        denoise=top.number("denoise", low=0, high=20),
+        palest=palest,
+        surely_tissue=top.number("surely_tissue", low=palest, high=1),
+    )
+
+
+def _backdrop_settings(top: "_Table") -> BackdropSettings:
+    return BackdropSettings(
+        faintest=top.number("faintest", low=0.001, high=1),
+        drops_shadows=top.choice("shadows", ("drop", "keep")) == "drop",
+        smoothness=top.number("smoothness", low=0),
+    )
+
+
+def _scan_settings(top: "_Table") -> ScanSettings:
+    return ScanSettings(
+        smoothness=top.table("coarse", ("smoothness",)).number("smoothness", low=0),
+        refits=int(top.number("refits", low=0, high=100)),
+        neck=top.number("neck", low=0, high=0.7),
+        outline_smoothness=top.table("outline", ("smoothness",)).number("smoothness", low=0),
+        threshold=_threshold_settings(top),
     )
 
 

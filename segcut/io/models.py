@@ -12,6 +12,9 @@ _PACKAGE = Path(__file__).parents[1]
 # A wheel carries the models inside the package; a checkout has them beside it.
 FOLDER = _PACKAGE / "_models" if (_PACKAGE / "_models").is_dir() else _PACKAGE.parent / "models"
 _DEEPEST, _LONGEST_CHAIN = 16, 200  # levels of tables; files that rest on each other
+WEIGHT_KEYS = "head", "weights"  # each names a file
+# The first edition of these is in NAME.toml and runs as NAME-1; today's is in NAME-2.toml.
+_SECOND_EDITIONS = "document", "microscopy"
 
 
 class UnknownModel(SegcutError):
@@ -20,7 +23,7 @@ class UnknownModel(SegcutError):
 
 def models() -> dict[str, str]:
     """The names that `model=` accepts, each with a line on what it is for."""
-    names = sorted(file.stem for file in FOLDER.glob("*.toml"))
+    names = sorted(name for name in _built_in_files() if not name.endswith("-1"))
     return {name: read_model(name)["description"] for name in names}
 
 
@@ -39,8 +42,9 @@ def read_model(model: str | os.PathLike[str], _chain: tuple[Path, ...] = ()) -> 
         raise SegcutError(f"{model} is not valid TOML: {error}.") from None
     except RecursionError:
         raise SegcutError(f"{model} is not a model: its tables are nested too deeply.") from None
-    if isinstance(head := tables.get("head"), str):
-        tables["head"] = str(file.parent / head)
+    for key in WEIGHT_KEYS:
+        if isinstance(tables.get(key), str):
+            tables[key] = str(file.parent / tables[key])
     network = tables.get("network")
     if isinstance(network, str) and os.path.isdir(file.parent / network):  # noqa: PTH112
         tables["network"] = str(file.parent / network)
@@ -56,7 +60,7 @@ def read_model(model: str | os.PathLike[str], _chain: tuple[Path, ...] = ()) -> 
 
 def in_format_1(name: str) -> str:
     """Today's name for the model that a file of format 1 means by `name`."""
-    return "deep-1" if name == "deep" else name
+    return f"{name}-1" if name in ("deep", *_SECOND_EDITIONS) else name
 
 
 def is_built_in(model: object) -> bool:
@@ -65,7 +69,10 @@ def is_built_in(model: object) -> bool:
 
 def _built_in_files() -> dict[str, Path]:
     """Retired models are not listed, but stay for the files that rest on them."""
-    return {file.stem: file for file in FOLDER.rglob("*.toml")}
+    files = {file.stem: file for file in FOLDER.rglob("*.toml")}
+    for name in _SECOND_EDITIONS:
+        files[f"{name}-1"], files[name] = files[name], files.pop(f"{name}-2")
+    return files
 
 
 def _locate(model: str | os.PathLike[str], folder: Path) -> Path:
@@ -90,7 +97,9 @@ def _check_values(value: object, depth: int = 0) -> None:
     if isinstance(value, dict | list):
         for inner in value.values() if isinstance(value, dict) else value:
             _check_values(inner, depth + 1)
-    if isinstance(value, dict) and "\0" in str(value.get("head")) + str(value.get("network")):
+    if isinstance(value, dict) and any(
+        "\0" in str(value.get(k)) for k in (*WEIGHT_KEYS, "network")
+    ):
         raise ValueError("a file's name holds the character 0")
 
 

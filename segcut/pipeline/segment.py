@@ -15,7 +15,7 @@ from segcut.flow.solvers.registry import DEFAULT_SOLVER
 from segcut.pipeline.inputs.arrays import ChannelAxis
 from segcut.pipeline.inputs.boxes import Boxes, as_boxes, unless_whole
 from segcut.pipeline.inputs.hints import Marks, as_hints, hinted_axes
-from segcut.pipeline.inputs.image import AnyImage, ImageLike, as_stored, for_result, lift
+from segcut.pipeline.inputs.image import AnyImage, ImageLike, as_stored, for_result, lift, windowed
 from segcut.pipeline.results.colours import Colours
 from segcut.pipeline.results.segmentation import Segmentation, packed_marks
 from segcut.pipeline.stages.choosing import ModelName
@@ -35,6 +35,7 @@ def segment(
     smoothness: float | None = None,
     connectivity: int | None = None,
     spacing: Sequence[float] | None = None,
+    window: Sequence[float] | None = None,
     channel_axis: ChannelAxis = "auto",
     unary: ArrayLike | None = None,
     pairwise: ArrayLike | None = None,
@@ -65,6 +66,9 @@ def segment(
         The number of neighbours: 8 (default) or 4; in a volume 6 (default), 18 or 26.
     spacing : sequence of float, optional
         The size of a pixel along each axis, in array order.
+    window : (low, high), optional
+        The values that count as black and white, such as (-160, 240) for soft tissue in CT. By
+        default `scan` measures the contrast around the hint, and other models use the whole range.
     channel_axis : int, None or "auto"
         "auto" takes a last axis of length 1 to 4, on an array of 3 or more axes, for channels,
         and so a first axis of length 3 unless the hints are 3-D. It takes a fourth channel that
@@ -94,6 +98,7 @@ def segment(
     axes = hinted_axes(box, spacing, connectivity, foreground, background, prior, unary, pairwise)
     stored = as_stored(image, channel_axis, axes)
     lifted = image if isinstance(image, LiftedImage) else lift(stored, spacing=spacing)
+    lifted = windowed(lifted, window)
     boxes = None if box is None else as_boxes(box, lifted)
     hints = as_hints(lifted, None, foreground, background, prior, unary, pairwise)
     if boxes:

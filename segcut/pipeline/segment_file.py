@@ -21,7 +21,7 @@ from segcut.io.strokes import Strokes, read_label_strokes, read_strokes
 from segcut.io.writers.encoding import Content, encode, format_for, mask_suffix
 from segcut.pipeline.inputs.boxes import as_boxes
 from segcut.pipeline.inputs.hints import as_marks
-from segcut.pipeline.inputs.image import lift, with_spacing
+from segcut.pipeline.inputs.image import lift, windowed, with_spacing
 from segcut.pipeline.results import rendering
 from segcut.pipeline.results.files import (
     Finish,
@@ -157,7 +157,7 @@ def segment_file(
     products = {product: Path(path) for product, path in asked.items() if path is not None}
     check_finish(products.keys(), backdrop, crop, tolerance)
     grow = checked_growth(grow)
-    spacing = options.pop("spacing", None)
+    spacing, window = options.pop("spacing", None), options.pop("window", None)
     several = labels is not None or classes is not None
     stroke_options = {
         "foreground_colour": foreground_colour,
@@ -187,7 +187,7 @@ def segment_file(
     check_outputs(files.values(), [*inputs, *stored.data_files])
     formats = {content: _checked_name(path, content, stored) for content, path in outputs.items()}
     stored = with_spacing(stored, spacing)
-    lifted, geometry = lift(stored), stored.geometry
+    lifted, geometry = windowed(lift(stored), window), stored.geometry
     boxes = [] if options.get("box") is None or invert else as_boxes(options["box"], lifted)
     finish = Finish(
         loaded_backdrop(backdrop, max_pixels), crop, tolerance, checked_names(names, len(boxes))

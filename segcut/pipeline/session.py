@@ -12,17 +12,18 @@ from numpy.typing import ArrayLike
 from segcut._errors import SegcutError
 from segcut._runtime.arrays import Array, BoolArray
 from segcut.energy.fine.learnt import HeadSettings
-from segcut.energy.fine.threshold import ThresholdSettings
 from segcut.energy.given.hints import Hints
 from segcut.energy.given.lifted_image import LiftedImage
 from segcut.energy.measures.regions import Regions
+from segcut.energy.model import ForMany
+from segcut.energy.scans.settings import ScanSettings
 from segcut.flow.solvers.registry import DEFAULT_SOLVER
 from segcut.io.default_model import Automatic
 from segcut.io.stored_image import StoredImage
 from segcut.pipeline.inputs.arrays import ChannelAxis
 from segcut.pipeline.inputs.boxes import Box
 from segcut.pipeline.inputs.hints import Marks, as_hints, hinted_axes
-from segcut.pipeline.inputs.image import AnyImage, ImageLike, as_stored, for_result, lift
+from segcut.pipeline.inputs.image import AnyImage, ImageLike, as_stored, for_result, lift, windowed
 from segcut.pipeline.results.colours import Colours, ColourSamples
 from segcut.pipeline.results.segmentation import Segmentation
 from segcut.pipeline.stages.choosing import ModelName, choose_model
@@ -43,14 +44,16 @@ class _State:
     energy: float
     exact: bool
     stats: dict[str, Any]
+    cores: Array | None = None
 
 
 class Session:
     """A segmentation to correct stroke by stroke. The arguments are those of `segment`.
 
     It starts with the result of `segment`. A later mark changes only the wrong region that it
-    lands in, so the result depends on the order of the marks. It takes one box at most, and
-    no `progress`. Use a session from one thread at a time.
+    lands in, so the result depends on the order of the marks; only in a scan is each result that
+    of all marks at once. It takes one box at most, and no `progress`. Use a session from one
+    thread at a time.
 
     Examples
     --------
@@ -81,6 +84,7 @@ class Session:
         smoothness: float | None = None,
         connectivity: int | None = None,
         spacing: Sequence[float] | None = None,
+        window: Sequence[float] | None = None,
         channel_axis: ChannelAxis = "auto",
         unary: ArrayLike | None = None,
         pairwise: ArrayLike | None = None,
@@ -93,7 +97,8 @@ class Session:
         maps = foreground, background, prior, unary, pairwise
         stored = as_stored(image, channel_axis, hinted_axes(box, spacing, connectivity, *maps))
         self._image = for_result(image, stored, spacing)
-        self._lifted = lifted = image if isinstance(image, LiftedImage) else lift(self._image)
+        lifted = image if isinstance(image, LiftedImage) else lift(self._image)
+        self._lifted = lifted = windowed(lifted, window)
         hints = as_hints(lifted, box, foreground, background, prior, unary, pairwise)
         self._asked = model
         self._model_is_named = colours is not None or not isinstance(model, Automatic | None)
@@ -120,6 +125,7 @@ class Session:
         return replace(
             Segmentation(shaped, state.energy, model, state.exact, dict(state.stats), samples),
             _image=self._image,
+            _cores=state.cores,
             _boxes=None if state.corrector.hints.box is None else 1,
             _marked=np.bitwise_or.reduce(marks) if marks else None,
         )
@@ -145,6 +151,8 @@ class Session:
         )
         if box is not None:
             after = self._afresh(replace(hints, box=new.box))
+        elif self._seeks_organ(hints):
+            after = self._afresh(hints)
         else:
             after = self._corrected(hints, new) or self._afresh(hints)
         self._history.append(after)
@@ -163,6 +171,15 @@ class Session:
             job = replace(job, model=choose_model(self._lifted, hints, self._asked))
         return _from_scratch(job, hints)
 
+    def _seeks_organ(self, hints: Hints) -> bool:
+        """In a scan all marks count together: each slice's say where the organ runs in the next."""
+        model = self._history[-1].corrector.job.model
+        if hints.kind in ("auto", "prior"):
+            return False
+        if not self._model_is_named and len(self._lifted.given_shape) == 3:
+            model = choose_model(self._lifted, hints, self._asked)
+        return isinstance(model.settings, ScanSettings)
+
     def _corrected(self, hints: Hints, new: Hints) -> _State | None:
         """None if the new marks say which object is meant, rather than correct this one."""
         state, start = self._history[-1], time.perf_counter()
@@ -170,7 +187,7 @@ class Session:
         naming = new.foreground if state.foreground is None else None
         if naming is not None and not before.any():
             return None
-        seeks_one = not isinstance(corrector.job.model.settings, ThresholdSettings)
+        seeks_one = not isinstance(corrector.job.model.settings, ForMany)
         is_guess = seeks_one and corrector.hints.kind == "auto" and corrector.job.colours is None
         if is_guess and naming is not None and new.background is not None:
             return None
@@ -189,7 +206,8 @@ class Session:
             "seconds": {"correct": time.perf_counter() - start},
             "counters": dict(corrector.job.cutter.counters),
         }
-        return _State(corrector, np.packbits(mask), *_packed_marks(hints), energy, False, stats)
+        packed = np.packbits(mask), *_packed_marks(hints)
+        return _State(corrector, *packed, energy, False, stats, state.cores)
 
     def _merged(
         self, packed: Array | None, added: BoolArray | None, removed: BoolArray | None
@@ -215,7 +233,7 @@ def _from_scratch(job: Job, hints: Hints) -> _State:
     mask, marks = np.packbits(result.mask), _packed_marks(hints)
     has_head = isinstance(job.model.settings, HeadSettings)
     corrector = HeadCorrector.of(job, hints, window) if has_head else Corrector(job, hints)
-    return _State(corrector, mask, *marks, result.energy, result.exact, result.stats)
+    return _State(corrector, mask, *marks, result.energy, result.exact, result.stats, result._cores)
 
 
 def _packed_marks(hints: Hints) -> tuple[Array | None, Array | None]:

@@ -1,1 +1,1 @@
-"""Fits a head to labelled photos: `segcut train`. The only place that imports PyTorch."""
+"""Fits networks to labelled images: `segcut train`. The only place that imports PyTorch."""

@@ -11,7 +11,8 @@ from torch import Tensor, nn
 
 _MOMENTUM, _DECAY = 0.93, 0.05
 _QUINTIC = 3.4445, -4.7750, 2.0315  # of the Newton-Schulz iteration
-_PLAIN = "neighbours", "to_pixels", "prompt"  # layers whose rows or columns differ in kind
+# Layers whose rows or columns differ in kind.
+_PLAIN = "neighbours", "to_pixels", "to_classes", "prompt"
 
 
 class Optimiser:

@@ -126,7 +126,7 @@ def test_what_is_no_photo_needs_no_network(image, monkeypatch):
     monkeypatch.setenv(hub.FOLDER_VARIABLE, "nowhere")
     shape = image.shape[:2] if image.shape[-1] <= 4 else image.shape
     middle = tuple(length // 2 for length in reversed(shape))
-    assert segcut.segment(image, foreground=[middle]).model == "photo"
+    assert segcut.segment(image, foreground=[middle]).model in ("photo", "scan")
 
 
 def test_the_environment_chooses_the_model_for_photos(monkeypatch):

@@ -111,7 +111,9 @@ def test_ink_on_a_shaded_page():
     page = data.page()
     result = segment(page)
     assert result.model == "document"
-    assert iou(result.mask, page < filters.threshold_sauvola(page, 25)) > 0.85
+    sauvola = page < filters.threshold_sauvola(page, 25)
+    assert ndimage.binary_dilation(result.mask)[sauvola].mean() > 0.95
+    assert ndimage.binary_dilation(sauvola)[result.mask].mean() > 0.97
 
 
 def test_the_cell():

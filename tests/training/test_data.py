@@ -5,9 +5,9 @@ import pytest
 from PIL import Image
 
 from segcut import SegcutError, SegcutWarning
-from segcut.training.photos.examples import find_examples
+from segcut.training.examples import find_examples
 from segcut.training.photos.simulation import KINDS, cell_means, corrected, draw_task
-from segcut.training.photos.views import View, draw_view
+from segcut.training.photos.views import View, draw_view, load_view
 from tests.helpers import disc, painted
 
 LEFT, RIGHT = disc((128, 192), (60, 50), 30), disc((128, 192), (70, 130), 35)
@@ -36,14 +36,14 @@ def folders(root, mask, count=3):
 def test_masks_as_people_save_them(tmp_path, mask, labels):
     examples = find_examples(*folders(tmp_path, mask))
     assert sum(example.held_out for example in examples) == 1
-    np.testing.assert_array_equal(examples[0].load().labels, labels)
+    np.testing.assert_array_equal(load_view(examples[0]).labels, labels)
 
 
 def test_faults_in_the_folders_are_named(tmp_path):
     images, masks = folders(tmp_path, LEFT[1:])
     (masks / "0_mask.png").unlink()
     with pytest.warns(SegcutWarning, match=r"0\.jpg"), pytest.raises(SegcutError, match="the size"):
-        find_examples(images, masks)[0].load()
+        load_view(find_examples(images, masks)[0])
     (masks / "1_mask.png").unlink()
     with pytest.raises(SegcutError, match="at least 2"):
         find_examples(images, masks)

@@ -34,7 +34,7 @@ def folders(tmp_path, real_weights, monkeypatch):
 
 
 def test_our_head_learns_what_a_user_is_after(folders, tmp_path):
-    done = command("train", *folders, "-o", tmp_path / "mine.toml", "--epochs", 15)
+    done = command("train", *folders, "-o", tmp_path / "mine.toml", "--epochs", 30)
     assert done.status == 0, done.err
     assert "Validation IoU of deep" in done.err and "Validation IoU: no hint" in done.out
     image, wanted = scene(99)
@@ -45,8 +45,7 @@ def test_our_head_learns_what_a_user_is_after(folders, tmp_path):
 
 
 def test_an_interrupted_run_ends_as_an_unbroken_one(folders, tmp_path, monkeypatch):
-    from segcut.training import optimiser
-    from segcut.training.photos import fitting
+    from segcut.training import loop, optimiser
 
     def train(name, threads):
         own = "--from-scratch", "--epochs", 3, "--cache", tmp_path / "cache", "--threads", threads
@@ -62,7 +61,7 @@ def test_an_interrupted_run_ends_as_an_unbroken_one(folders, tmp_path, monkeypat
             raise OSError(28, "No space left on device")
         step(self, rate)
 
-    monkeypatch.setattr(fitting, "_SAVE_SECONDS", 0)
+    monkeypatch.setattr(loop, "_SAVE_SECONDS", 0)
     monkeypatch.setattr(optimiser.Optimiser, "step", failing)
     assert "No space left" in train("resumed", 2).err
     assert not (tmp_path / "resumed.toml").exists()

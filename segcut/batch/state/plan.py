@@ -28,7 +28,7 @@ from segcut.batch.items import (
 )
 from segcut.batch.state.ledger import Entry, Ledger
 from segcut.io.default_model import Automatic, photo_model, preferred_photo_model
-from segcut.io.models import in_format_1, is_built_in, read_model
+from segcut.io.models import WEIGHT_KEYS, in_format_1, is_built_in, read_model
 
 _CONTENTS = "mask", "overlay", "cutout", "objects"  # that could pass for images
 
@@ -272,10 +272,11 @@ def _is_flat(item: Item) -> bool:
 
 
 def _model_facts(model: str) -> dict[str, Any]:
-    """A head counts by its content, wherever segcut or the model is installed."""
+    """Weights count by their content, wherever segcut or the model is installed."""
     tables = read_model(model)
-    with contextlib.suppress(KeyError, TypeError, OSError):  # loading it will name the fault
-        tables["head"] = hashlib.sha256(Path(tables["head"]).read_bytes()).hexdigest()
+    for key in WEIGHT_KEYS:
+        with contextlib.suppress(KeyError, TypeError, OSError):  # loading it will name the fault
+            tables[key] = hashlib.sha256(Path(tables[key]).read_bytes()).hexdigest()
     return tables
 
 

@@ -34,7 +34,7 @@ _heard = threading.local()
 
 def prepare(options: dict[str, Any]) -> str:
     """Compile the kernels, and try the options. Returns what is wrong with them, if anything."""
-    tried = {key: options[key] for key in ("model", "solver", "smoothness") if key in options}
+    tried = {k: options[k] for k in ("model", "solver", "smoothness", "window") if k in options}
     if isinstance(model := tried.get("model"), Automatic):
         tried["model"] = model.photos or "photo"  # a worker that lacks it must not take another
     image = np.zeros((16, 16))

@@ -9,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
-from segcut._runtime.arrays import Array, BoolArray, FloatArray, Window
+from segcut._runtime.arrays import Array, BoolArray, FloatArray, Window, floats
 from segcut.energy.given.patches import Patches
 from segcut.energy.resample import Shape, fitted_shape, pick, reduce
 
@@ -31,6 +31,7 @@ class LiftedImage:
     patches: Patches | None = None  # for a model that names a network
     name: str = "the image"  # for messages
     given_axes: int = 3  # 2 if the z axis was added
+    is_windowed: bool = False  # the levels are the user's
 
     def __str__(self) -> str:
         return f"{self.name} ({size_text(self.given_shape)})"
@@ -84,6 +85,16 @@ class LiftedImage:
         """The mean features in each cell of a grid of `shape` over `window`."""
         sampled = np.minimum(self.pixels[window].shape[:3], np.multiply(shape, _SAMPLES_PER_CELL))
         return reduce(self.features(window, tuple(sampled.tolist())), shape)
+
+    def shares_of_white(self, pixels: Array) -> FloatArray:
+        """Some of the pixels, channels first. Unlike in features, no light at all stays 0."""
+        lowest, white = self.levels
+        black = min(lowest, 0.0)
+        exact = np.float32 if pixels.itemsize <= 2 else np.float64
+        with np.errstate(over="ignore", invalid="ignore"):
+            shares = np.subtract(np.moveaxis(pixels, -1, 0), black, dtype=exact, order="C")
+            shares /= (white - black) or 1.0
+        return floats(np.clip(shares, -1, 4, out=shares))
 
     def _scaled(self, pixels: Array) -> FloatArray:
         black, white = self.levels

@@ -41,6 +41,21 @@ def lift(
     return LiftedImage(pixels, lengths, hidden, name=stored.name, given_axes=len(shape))
 
 
+def windowed(lifted: LiftedImage, window: Sequence[float] | None) -> LiftedImage:
+    if window is None:
+        return lifted
+    return replace(lifted, fixed_levels=checked_window(window), is_windowed=True)
+
+
+def checked_window(window: Sequence[float]) -> tuple[float, float]:
+    ends = real_array(window, "window").astype(float)
+    if ends.shape != (2,) or not (np.isfinite(ends).all() and ends[0] < ends[1]):
+        raise SegcutError(
+            f"window must be a low value and a higher one, such as -160,240, not {window!r}."
+        )
+    return float(ends[0]), float(ends[1])
+
+
 def checked_connectivity(connectivity: int | None, lifted: LiftedImage) -> int:
     allowed = (8, 4) if len(lifted.given_shape) == 2 else (6, 18, 26)
     if connectivity is not None and connectivity not in allowed:

@@ -53,6 +53,7 @@ class Segmentation:
     _boxes: int | None = field(default=None, repr=False)  # how many, if they number the objects
     _numbers: Array | None = field(default=None, repr=False)  # each pixel's box, of several
     _marked: Array | None = field(default=None, repr=False)  # a bit for each pixel
+    _cores: Array | None = field(default=None, repr=False)  # above 0 in the core of each nucleus
     _is_inverted: bool = field(default=False, repr=False)
     _is_offset: bool = field(default=False, repr=False)
 
@@ -99,7 +100,7 @@ class Segmentation:
         """0 on the background, and 1, 2, ... on the objects.
 
         With boxes, object i is that of box i. Without, the separate things are numbered from the
-        top, and pixels that touch at a corner are one thing.
+        top, and pixels that touch at a corner are one thing. `microscopy` parts nuclei that touch.
 
         Examples
         --------
@@ -114,9 +115,11 @@ class Segmentation:
         """
         if self._boxes is not None:
             return self._by_box().astype(np.int32)
-        from segcut.pipeline.results.objects import numbered
+        from segcut.pipeline.results.objects import numbered, parted
 
-        return numbered(self.mask)
+        if self._cores is None or self._is_inverted:
+            return numbered(self.mask)
+        return parted(self.mask, self._cores)
 
     def polygons(self, tolerance: float = 0) -> list[list[Array]]:
         """For each object its rings: the outer one, and then its holes.

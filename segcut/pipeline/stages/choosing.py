@@ -3,21 +3,23 @@
 import functools
 import os
 
-import numpy as np
-
-from segcut.energy.fine.threshold import ThresholdSettings, split_image
+from segcut.energy.dense.backdrop import has_main_item, has_plain_backdrop
+from segcut.energy.dense.thumbnail import Thumbnail, is_drawing
+from segcut.energy.fine.explaining import kind_by_threshold
+from segcut.energy.fine.threshold import ThresholdSettings
 from segcut.energy.given.hints import Hints
 from segcut.energy.given.lifted_image import LiftedImage
-from segcut.energy.measures.regions import Regions
 from segcut.energy.model import Model, parse_model
-from segcut.energy.resample import blur, fitted_shape, pick
-from segcut.io.default_model import Automatic, photo_model
-from segcut.io.models import is_built_in, read_model
+from segcut.io.default_model import AS_FORMAT_1, Automatic, photo_model
+from segcut.io.models import in_format_1, is_built_in, read_model
+from segcut.pipeline.stages.learnt.shipped import kind_probabilities
 
 ModelName = str | os.PathLike[str] | Automatic  # the last is for batches and the editor
 
 _LEAST_SIDE = 32  # pixels
-_MOST_FLAT_TONES = 8
+_SURE = 0.85  # a probability. Below it, a backdrop that is plain all round outweighs the network
+_BELOW_FAT = -150  # Hounsfield units
+_MODEL_FOR = {"page": "document", "nuclei": "microscopy", "slide": "slide"}
 
 
 def load_model(model: str | os.PathLike[str]) -> Model:
@@ -31,13 +33,17 @@ def built_in(name: str) -> Model:
 
 
 def choose_model(lifted: LiftedImage, hints: Hints, asked: ModelName | None) -> Model:
-    """With a hint at one object an image is a photo; without, unless it is spots or ink."""
+    """With a hint at one object an image is a photo or a scan; without, it may be of any kind."""
     if not (asked is None or isinstance(asked, Automatic)):
         return load_model(asked)
+    if asked == AS_FORMAT_1:
+        kind = "microscopy" if lifted.shape[0] > 1 else _by_threshold(lifted)
+        return built_in(in_format_1(kind) if hints.kind == "auto" else "photo")
     if hints.kind == "auto":
-        kind = "microscopy" if lifted.shape[0] > 1 else _kind_of_image(lifted)
-        if kind != "photo":
+        if (kind := _kind_of_image(lifted)) != "photo":
             return built_in(kind)
+    elif hints.kind != "prior" and _is_scan(lifted):
+        return built_in("scan")
     if not _suits_network(lifted):
         return built_in("photo")
     name = photo_model() if asked is None else asked.photos
@@ -52,36 +58,39 @@ def _suits_network(lifted: LiftedImage) -> bool:
         lifted.pixels.dtype.kind == "i" and lifted.levels[0] < 0
     ):
         return False
-    sample = pick(lifted.pixels, fitted_shape(lifted.shape, (1, 1, 1), 10_000))
-    return len(np.unique(sample.sum(axis=3, dtype=float))) > _MOST_FLAT_TONES
+    return not is_drawing(lifted)
 
 
 def _kind_of_image(lifted: LiftedImage) -> str:
-    """Threshold the image, and see whether that explains it."""
-    settings = built_in("microscopy").settings
-    assert isinstance(settings, ThresholdSettings)
-    split = split_image(lifted, Hints(), settings)
-    objects, height = split.objects, split.height
-    if not objects.any() or objects.all():
+    """A small network tells from a thumbnail. What it cannot see, a trial threshold explains."""
+    if lifted.shape[0] > 1:
+        return "microscopy"
+    if min(lifted.shape[1:]) < _LEAST_SIDE or lifted.pixels.shape[3] not in (1, 3):
+        return _by_threshold(lifted)
+    if is_drawing(lifted):
+        kind = _by_threshold(lifted)
+        return "backdrop" if kind == "photo" and has_plain_backdrop(lifted) else kind
+    chances = kind_probabilities(Thumbnail.of(lifted))
+    photo, things = chances.pop("photo"), chances.pop("things")
+    kind = max(chances, key=chances.__getitem__)
+    if photo + things < chances[kind]:
+        is_overruled = chances[kind] < _SURE and has_plain_backdrop(lifted, clearly=True)
+        if not (is_overruled and has_main_item(lifted)):
+            return _MODEL_FOR[kind]
+    elif photo > things and (photo >= _SURE or not has_plain_backdrop(lifted, clearly=True)):
         return "photo"
-    areas = Regions.of(objects).areas.astype(float)
-    count = areas.sum() ** 2 / (areas**2).sum()  # specks barely add to it
-    contrast = height[objects].mean()
-    unevenness = height[objects].std() / contrast
-    # What is left in the background once noise is averaged away.
-    leftover = blur(height * ~objects, (0, 2, 2))[~objects] / blur(~objects, (0, 2, 2))[~objects]
-    clutter = leftover.std() / contrast
-    is_grey = lifted.pixels.shape[3] == 1
-    outline = np.diff(objects, axis=1).sum() + np.diff(objects, axis=2).sum()
-    is_inky = split.is_dark and 2 * objects.sum() / outline < 4  # strokes a few samples thick
+    if lifted.pixels.shape[3] == 1 and _by_threshold(lifted) == "microscopy":
+        return "microscopy"
+    return "backdrop" if has_plain_backdrop(lifted) else "photo"
 
-    if is_inky and count >= 10 and clutter < (0.18 if count >= 25 else 0.12):
-        return "document"
-    if count >= 10 and clutter < 0.12:
-        return "microscopy"
-    rim = np.concatenate([objects[0, [0, -1]], objects[0, :, [0, -1]]], axis=None)
-    if clutter < 0.05 and unevenness < 0.12 and rim.mean() > 0.25:
-        return "microscopy"  # two flat tones, and neither surrounds the other
-    if is_grey and clutter < (0.08 if count >= 3 else 0.05) and (count >= 3 or unevenness < 0.3):
-        return "microscopy"
-    return "photo"
+
+def _is_scan(lifted: LiftedImage) -> bool:
+    """Of a flat image, only air's Hounsfield units or the user's window tell."""
+    is_ct = lifted.levels[0] < (0 if lifted.pixels.dtype.kind == "i" else _BELOW_FAT)
+    return lifted.pixels.shape[3] == 1 and (lifted.shape[0] > 1 or is_ct or lifted.is_windowed)
+
+
+def _by_threshold(lifted: LiftedImage) -> str:
+    settings = built_in("microscopy-1").settings
+    assert isinstance(settings, ThresholdSettings)
+    return kind_by_threshold(lifted, settings)

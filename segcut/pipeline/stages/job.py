@@ -5,7 +5,7 @@ import os
 import time
 from dataclasses import dataclass, replace
 from numbers import Real
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -14,6 +14,9 @@ from segcut._runtime.arrays import BoolArray, FloatArray, Window
 from segcut._runtime.progress import Progress, portion, report
 from segcut.energy.coarse.coarse_image import coarse_image
 from segcut.energy.coarse.evidence import Guess
+from segcut.energy.dense.backdrop import BackdropSettings, backdrop_unary
+from segcut.energy.dense.section import SectionSettings, section_unary
+from segcut.energy.dense.terms import Reading, UNetSettings
 from segcut.energy.fine.learnt import HeadSettings, Opinion, learnt_unary
 from segcut.energy.fine.outline import OutlineEnergy, Unary, overlap
 from segcut.energy.fine.prior import trusting
@@ -23,7 +26,8 @@ from segcut.energy.given.hints import Hints
 from segcut.energy.given.lifted_image import LiftedImage
 from segcut.energy.measures.regions import Regions
 from segcut.energy.model import CueSettings, Model
-from segcut.io.default_model import Automatic
+from segcut.energy.scans.settings import ScanSettings
+from segcut.io.default_model import AS_FORMAT_1
 from segcut.pipeline.inputs.image import checked_connectivity
 from segcut.pipeline.results.colours import Colours, ColourSamples, applied
 from segcut.pipeline.results.segmentation import Segmentation
@@ -33,6 +37,9 @@ from segcut.pipeline.stages.finding import find_object
 from segcut.pipeline.stages.learnt.looking import Observer
 from segcut.pipeline.stages.learnt.patch_features import with_patches
 from segcut.pipeline.stages.outlining import cut_outline, require_outline_memory
+
+if TYPE_CHECKING:
+    from segcut.pipeline.stages.learnt.reading import Reader
 
 SAVED_COLOURS_SMOOTHNESS = 8.0
 
@@ -50,6 +57,7 @@ class Fit(NamedTuple):
     guess: Guess | None = None  # on the coarse image, if the energy rests on one
     refits: int = 0
     opinion: Opinion | None = None  # of a model with a head
+    reading: Reading | None = None  # of a U-Net
 
 
 @dataclass
@@ -64,6 +72,7 @@ class Job:
     cutter: Cutter
     colours: Colours | str | os.PathLike[str] | None = None
     observer: Observer | None = None  # for a model with a head
+    reader: "Reader | None" = None  # for a U-Net
 
     @classmethod
     def checked(
@@ -86,16 +95,16 @@ class Job:
         if colours is None:
             chosen = choose_model(lifted, hints, model)
         else:  # a session's corrections still use the model's settings
-            chosen = replace(choose_model(lifted, hints, Automatic("photo")), name="colours")
+            chosen = replace(choose_model(lifted, hints, AS_FORMAT_1), name="colours")
         return cls(lifted, chosen, smoothness, connectivity, exact, cutter, colours)
 
     def __post_init__(self) -> None:
         settings, threads = self.model.settings, self.cutter.threads
-        if isinstance(settings, ThresholdSettings) or not settings.network:
+        if not (isinstance(settings, CueSettings | HeadSettings) and settings.network):
             return
         if self.lifted.shape[0] > 1:
             raise SegcutError(
-                "A network sees flat images only. For a volume, use photo or microscopy."
+                "A network sees flat images only. For a volume, use scan or microscopy."
             )
         if isinstance(settings, HeadSettings):
             self.observer = self.observer or Observer(
@@ -114,7 +123,7 @@ class Job:
         lifted, start = self.lifted, time.perf_counter()
         window = hints.open_window(lifted.shape)
         require_outline_memory(lifted.shape, window, self.connectivity, self.exact)
-        energy, guess, refits, _ = fit = self.fit(hints, seen)
+        energy, guess, refits, *_ = fit = self.fit(hints, seen)
         report(progress, 0.1)
         fitted = time.perf_counter()
         outline = cut_outline(energy, self.cutter, self.exact, portion(progress, 0.1, 0.98))
@@ -131,7 +140,8 @@ class Job:
         result = Segmentation(
             shaped, outline.energy, self.model.name, outline.exact, stats, samples
         )
-        return result, fit
+        cores = None if fit.reading is None else fit.reading.cores(lifted.shape)
+        return replace(result, _cores=cores), fit
 
     def fit(self, hints: Hints, seen: Window | None = None) -> Fit:
         lifted, settings = self.lifted, self.model.settings
@@ -141,10 +151,13 @@ class Job:
         if lifted.is_constant and hints.prior is None and hints.unary is None:
             return Fit(self._energy(lifted, hints, _nothing_to_see, 0.0))
         if isinstance(settings, ThresholdSettings):
-            split = split_image(lifted, hints, settings)
-            unary = threshold_unary(split, settings)
-            smoothness = settings.smoothness / (5 if lifted.shape[0] > 1 else 1)
-            return Fit(self._energy(lifted, hints, unary, smoothness), None, split.rounds)
+            return self._threshold_fit(hints, settings)
+        if isinstance(settings, UNetSettings):
+            return self._unet_fit(hints, settings)
+        if isinstance(settings, ScanSettings):
+            return self._organ_fit(hints, settings)
+        if isinstance(settings, SectionSettings | BackdropSettings):
+            return self._plain_ground_fit(hints, settings)
         if isinstance(settings, HeadSettings):
             assert self.observer is not None
             opinion = self.observer.opinion(hints, last=seen)
@@ -172,6 +185,43 @@ class Job:
         # Wider edges need a smoother outline, but in full proportion thin parts would be lost.
         smoothness = settings.outline_smoothness * math.sqrt(guess.coarse.reduction)
         return self._energy(lifted, hints, unary, smoothness)
+
+    def _threshold_fit(self, hints: Hints, settings: ThresholdSettings) -> Fit:
+        lifted = self.lifted
+        split = split_image(lifted, hints, settings)
+        unary = threshold_unary(split, settings)
+        smoothness = settings.smoothness / (5 if lifted.shape[0] > 1 else 1)
+        return Fit(self._energy(lifted, hints, unary, smoothness), None, split.rounds)
+
+    def _unet_fit(self, hints: Hints, settings: UNetSettings) -> Fit:
+        from segcut.pipeline.stages.learnt.reading import Reader  # it loads SciPy, which is slow
+
+        self.reader = self.reader or Reader(self.lifted, self.cutter.threads)
+        if (reading := self.reader.reading(hints, settings)) is None:
+            return self._threshold_fit(hints, settings.threshold)
+        smoothness = settings.outline_smoothness * reading.reduction
+        unary = reading.unary(settings.bias)
+        return Fit(self._energy(self.lifted, hints, unary, smoothness), reading=reading)
+
+    def _organ_fit(self, hints: Hints, settings: ScanSettings) -> Fit:
+        from segcut.pipeline.stages.organs import organ_energy  # likewise
+
+        if hints.kind in ("auto", "prior"):
+            return self._threshold_fit(hints, settings.threshold)
+        job = self.lifted, hints, settings, self.smoothness, self.connectivity, self.cutter
+        return Fit(organ_energy(*job), refits=settings.refits)
+
+    def _plain_ground_fit(self, hints: Hints, settings: SectionSettings | BackdropSettings) -> Fit:
+        lifted = self.lifted
+        if lifted.shape[0] > 1:
+            raise SegcutError(
+                f"{self.model.name} takes flat images only. For a volume, use scan or microscopy."
+            )
+        if isinstance(settings, SectionSettings):
+            unary = section_unary(lifted, settings)
+        else:
+            unary = backdrop_unary(lifted, settings)
+        return Fit(self._energy(lifted, hints, unary, settings.smoothness))
 
     def _energy(
         self, lifted: LiftedImage, hints: Hints, unary: Unary, smoothness: float

@@ -15,8 +15,8 @@ from segcut._runtime.progress import Progress
 from segcut._runtime.threads import map_on_threads
 from segcut.network.backbone import Backbone
 from segcut.network.sight import PIXELS, Grid, grid_for, see
-from segcut.training.photos.examples import Example
-from segcut.training.photos.views import View, draw_view, resized_labels
+from segcut.training.examples import Example
+from segcut.training.photos.views import View, draw_view, load_view, resized_labels
 
 FEW_PATCHES, MANY_PATCHES = 300, 520  # most views have few, which is quicker
 _WANTED_VIEWS, _MOST_REPEATS = 2500, 6  # a small set has several views of each photo
@@ -46,9 +46,9 @@ class Entry:
     def view(self) -> tuple[View, Grid]:
         rng = np.random.default_rng(int(self.name, 16))
         view = draw_view(
-            self.example.load(),
+            load_view(self.example),
             self.repeat,
-            lambda: self.peers[int(rng.integers(len(self.peers)))].load(),
+            lambda: load_view(self.peers[int(rng.integers(len(self.peers)))]),
             rng,
         )
         width, height = view.photo.size

@@ -1,7 +1,6 @@
 """The training loop: steps of a few lessons each, a checkpoint now and then, and validation."""
 
 import math
-import time
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
@@ -13,16 +12,14 @@ import torch
 from torch import Tensor
 
 from segcut._runtime.threads import map_on_threads
-from segcut.training.optimiser import Optimiser
+from segcut.training.loop import take_steps
 from segcut.training.photos.cache import Entry, FeatureCache
 from segcut.training.photos.head import TrainableHead
 from segcut.training.photos.lessons import Lesson
 from segcut.training.photos.simulation import draw_kind, draw_task
 
 VIEWS, LESSONS = 3, 4  # in a lesson, and in a step
-_WARM_UP, _COOL_DOWN = 0.02, 0.75  # shares of the steps over which the rate rises, and falls
 _POLYGON_TRUST = 0.3  # numbered objects are mostly drawn as coarse polygons
-_SAVE_SECONDS = 60
 _MOST_VALIDATED = 300  # views for each kind of hint
 _VALIDATED = {"none": "no hint", "box": "box", "strokes": "strokes", "clicks": "click"}
 
@@ -58,30 +55,17 @@ class Fitting:
     def run(
         self, steps: int, rate: float, checkpoint: Path, progress: Callable[[int, float], None]
     ) -> None:
-        """Go on from the checkpoint if there is one. `progress` gets the steps done and the loss.
-
-        What is random depends on the step alone, so an interrupted run ends as any other does.
-        """
-        optimiser, done, saved = Optimiser(self.head), 0, time.monotonic()
-        if checkpoint.exists():
-            state = torch.load(checkpoint, weights_only=True)
-            self.head.load_state_dict(state["head"])
-            optimiser.restore(state["optimiser"])
-            done = state["done"]
+        """Go on from any checkpoint. `progress` gets the steps done and the loss."""
         lessons = self._lessons()
-        for step in range(steps):
-            due = [((step, index), next(lessons)) for index in range(LESSONS)]
-            if step < done:
-                continue
-            loss = self._set_gradients(due)
-            share = (step + 0.5) / steps
-            optimiser.step(rate * min(share / _WARM_UP, 1, (1 - share) / _COOL_DOWN))
-            if time.monotonic() - saved >= _SAVE_SECONDS or step + 1 == steps:
-                state = {"head": self.head.state_dict(), "optimiser": optimiser.state()}
-                torch.save(state | {"done": step + 1}, checkpoint.with_suffix(".part"))
-                checkpoint.with_suffix(".part").replace(checkpoint)
-                saved = time.monotonic()
-            progress(step + 1, loss)
+        due = (
+            (step, [((step, index), next(lessons)) for index in range(LESSONS)])
+            for step in range(steps)
+        )
+
+        def set_gradients(wanted: int) -> float:
+            return self._set_gradients(next(own for step, own in due if step == wanted))
+
+        take_steps(self.head, set_gradients, steps, rate, checkpoint, progress)
 
     def validate(self) -> dict[str, float]:
         """For each kind of hint, the mean IoU on the views that are held out."""

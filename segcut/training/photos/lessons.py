@@ -13,10 +13,10 @@ from segcut._runtime.arrays import Array, floats
 from segcut.network.head import scaled_pixels
 from segcut.network.prompts import CELLS, looks_of
 from segcut.network.sight import PIXELS
+from segcut.training.examples import UNSURE
 from segcut.training.photos.cache import Seen
 from segcut.training.photos.head import TrainableHead
 from segcut.training.photos.simulation import Task, cell_means, corrected
-from segcut.training.photos.views import UNSURE
 
 Planes = TypeVar("Planes", Array, Tensor)
 

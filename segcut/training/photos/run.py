@@ -2,34 +2,23 @@
 
 import contextlib
 import hashlib
-import json
-import math
-import os
 import shutil
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from pathlib import Path
-from typing import Protocol
+from collections.abc import Iterator
 
-import numpy as np
 import torch
 from threadpoolctl import threadpool_limits
 
 from segcut._errors import SegcutError
-from segcut._runtime.arrays import floats
 from segcut._runtime.threads import thread_count
 from segcut.energy.fine.learnt import HeadSettings
-from segcut.io.models import is_built_in
-from segcut.io.output import check_outputs, write_whole
-from segcut.io.weights import encode_tensors
+from segcut.io.output import write_whole
 from segcut.network.backbone import Backbone
-from segcut.network.tensors import Tensors
-from segcut.pipeline.stages.choosing import load_model
 from segcut.pipeline.stages.learnt.networks import HEAD_FORMAT, load_backbone, load_head
+from segcut.training.examples import find_examples
 from segcut.training.photos.cache import Entry, FeatureCache, plan_views
-from segcut.training.photos.examples import find_examples
 from segcut.training.photos.fitting import Fitting
 from segcut.training.photos.head import TrainableHead
+from segcut.training.plan import Listener, Plan, announced, as_stored, encoded, scores_text
 
 EPOCHS = 10
 _RATE_AFRESH, _RATE_ONWARD = 3e-3, 7e-4
@@ -37,30 +26,9 @@ _FEWEST_STEPS_AFRESH = 300
 _VIEW_BYTES = 1e6
 
 
-class Listener(Protocol):
-    def say(self, line: str) -> None: ...
-
-    def advance(self, done: int, total: int, remark: str = "") -> None: ...
-
-
-@dataclass(frozen=True)
-class Plan:
-    folders: Sequence[tuple[Path, Path]]  # of images, and of their masks
-    output: Path
-    based_on: str = "deep"
-    from_scratch: bool = False
-    epochs: float | None = None
-    cache: Path | None = None
-    threads: int | None = None
-
-    @property
-    def head_file(self) -> Path:
-        return self.output.with_suffix(".safetensors")
-
-
-def train(plan: Plan, listener: Listener) -> dict[str, float]:
+def train_head(plan: Plan, base: HeadSettings, listener: Listener) -> dict[str, float]:
     """Write the model, and return its mean IoU on the held-out photos for each kind of hint."""
-    base, threads = _checked_base(plan), thread_count(plan.threads)
+    threads = thread_count(plan.threads)
     sets = [find_examples(*pair) for pair in plan.folders]
     for (images, _), examples in zip(plan.folders, sets, strict=True):
         kind = "numbered objects" if examples[0].numbered else "a main object"
@@ -68,7 +36,7 @@ def train(plan: Plan, listener: Listener) -> dict[str, float]:
         listener.say(f"{images}: {len(examples):,} photos with {kind}, {held_out:,} held out.")
     backbone = load_backbone(base.network)
     entries = plan_views(sets, backbone)
-    cache = FeatureCache(plan.cache or plan.output.with_suffix(".cache"))
+    cache = FeatureCache(plan.cache_folder)
     try:
         _fill(cache, entries, backbone, threads, listener)
         with _one_thread_each():
@@ -77,28 +45,11 @@ def train(plan: Plan, listener: Listener) -> dict[str, float]:
             scores = fitting.validate()
     except OSError as error:
         raise SegcutError(f"Cannot use the cache {cache.folder}: {error.strerror}.") from None
-    write_whole(
-        {plan.head_file: _encoded(fitting.head, backbone), plan.output: _model_text(plan, scores)}
-    )
+    remark = f"IoU on the photos that were held out: {scores_text(scores)}"
+    text = plan.model_text(remark, head=plan.weights_file.name)
+    weights = encoded(as_stored(fitting.head), format=HEAD_FORMAT, network=backbone.fingerprint)
+    write_whole({plan.weights_file: weights, plan.output: text})
     return scores
-
-
-def scores_text(scores: dict[str, float]) -> str:
-    return ", ".join(f"{kind} {score:.3f}" for kind, score in scores.items())
-
-
-def _checked_base(plan: Plan) -> HeadSettings:
-    base = load_model(plan.based_on).settings
-    if not isinstance(base, HeadSettings):
-        raise SegcutError(
-            f"{plan.based_on} has no head. Start from deep, or from a model that this command made."
-        )
-    if plan.output.suffix != ".toml":
-        raise SegcutError(f"A model is a TOML file, so call it {plan.output.stem}.toml.")
-    if plan.epochs is not None and not 0 < plan.epochs < math.inf:
-        raise SegcutError(f"--epochs must be above 0, not {plan.epochs:g}.")
-    check_outputs([plan.output, plan.head_file], [Path(plan.based_on), base.head])
-    return base
 
 
 def _fill(
@@ -133,14 +84,7 @@ def _fit(
         listener.say(f"Resuming from {checkpoint}.")
     elif start:
         listener.say(f"Validation IoU of {plan.based_on}: {scores_text(fitting.validate())}.")
-    listener.say(f"Training for {steps:,} steps:")
-    recent: list[float] = []
-
-    def advance(done: int, loss: float) -> None:
-        recent[:] = [*recent[-99:], loss]
-        listener.advance(done, steps, f"loss {np.mean(recent):.3f}")
-
-    fitting.run(steps, rate, checkpoint, advance)
+    fitting.run(steps, rate, checkpoint, announced(listener, steps))
 
 
 @contextlib.contextmanager
@@ -154,21 +98,3 @@ def _one_thread_each() -> Iterator[None]:
             yield
     finally:
         torch.set_num_threads(before)
-
-
-def _encoded(head: TrainableHead, backbone: Backbone) -> bytes:
-    halves = {k: v.numpy().astype(np.float16, order="C") for k, v in head.state_dict().items()}
-    own = Tensors({name: floats(tensor) for name, tensor in halves.items()}).fingerprint()
-    about = {"format": HEAD_FORMAT, "network": backbone.fingerprint, "fingerprint": own}
-    return encode_tensors(halves, about)
-
-
-def _model_text(plan: Plan, scores: dict[str, float]) -> bytes:
-    base = plan.based_on
-    if not is_built_in(base):
-        base = os.path.relpath(Path(base).resolve(), plan.output.resolve().parent)
-        base = os.path.join(os.curdir, base)  # noqa: PTH118  (never a built-in model's name)
-    names = {"based_on": base, "head": plan.head_file.name, "description": "Made by segcut train"}
-    lines = [f"# IoU on the photos that were held out: {scores_text(scores)}", "format = 2"]
-    lines += (f"{key} = {json.dumps(name, ensure_ascii=False)}" for key, name in names.items())
-    return "\n".join([*lines, ""]).encode()

@@ -11,7 +11,7 @@ from scipy import ndimage
 from segcut._runtime.arrays import Array, BoolArray, FloatArray, floats
 from segcut.network.prompts import CELLS, Prompt
 from segcut.network.sight import PIXELS
-from segcut.training.photos.views import UNSURE
+from segcut.training.examples import UNSURE
 
 KINDS = "none", "box", "clicks", "strokes", "marked_box", "prior"
 _CHANCES = {  # by whether the view has a main object

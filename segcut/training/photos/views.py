@@ -14,8 +14,11 @@ from PIL import Image, ImageFilter, ImageOps
 from scipy import ndimage
 
 from segcut._runtime.arrays import Array
+from segcut.energy.resample import pick
+from segcut.pipeline.stages.learnt.looking import as_photo
+from segcut.training.examples import UNSURE, Example
 
-UNSURE = 255  # a label that no loss counts
+_LONGEST = 800  # pixels: the head sees less, even of a close-up
 _LEAST_SIDE = 36  # pixels: a smaller object is not worth a crop
 
 
@@ -23,6 +26,20 @@ class View(NamedTuple):
     photo: Image.Image  # RGB
     labels: Array  # uint8: 0 background, objects from 1, UNSURE
     is_main: bool  # whether the objects together are the answer to no hint at all
+
+
+def load_view(example: Example) -> View:
+    lifted, values = example.read()
+    photo = as_photo(lifted, (slice(None),) * 3, (_LONGEST, _LONGEST))
+    if max(values.shape) > _LONGEST:
+        size = [max(side * _LONGEST // max(values.shape), 1) for side in values.shape]
+        photo = photo.resize((size[1], size[0]), Image.Resampling.BICUBIC)
+        values = pick(values, tuple(size))
+    if not example.numbered:
+        return View(photo, np.asarray(values > values.max() / 2, np.uint8), True)
+    # Numbers beyond a byte wrap around, so a few objects of a vast crowd share one.
+    labels = np.where(values > UNSURE, 1 + values % (UNSURE - 1), values)
+    return View(photo, labels.astype(np.uint8), False)
 
 
 def draw_view(view: View, repeat: int, other: Callable[[], View], rng: np.random.Generator) -> View:

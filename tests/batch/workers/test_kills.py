@@ -70,7 +70,12 @@ def test_a_worker_that_dies_fails_one_image(tmp_path):
 def test_ctrl_c_stops_the_workers_and_says_one_line(tmp_path):
     save_discs(tmp_path / "in", COUNT)
     out = tmp_path / "out"
-    with start("batch", tmp_path / "in", "-o", out, "--workers", 1, process_group=0) as run:
+    # A suite that runs in the background ignores the signal, and its children would too.
+    options = {
+        "process_group": 0,
+        "preexec_fn": lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    }
+    with start("batch", tmp_path / "in", "-o", out, "--workers", 1, **options) as run:
         wait_until(lambda: masks(out) or run.poll() is not None)
         (worker,) = psutil.Process(run.pid).children()
         os.killpg(run.pid, signal.SIGINT)

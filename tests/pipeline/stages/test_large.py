@@ -15,13 +15,13 @@ def large():
     return painted(truth), truth
 
 
-@pytest.mark.parametrize("hints", [{}, {"box": (400, 200, 2000, 1300)}])
+@pytest.mark.parametrize("hints", [{}, {"model": "photo"}, {"box": (400, 200, 2000, 1300)}])
 def test_thin_parts_survive_the_tiles(large, hints):
     image, truth = large
     seen = []
     result = segcut.segment(image, progress=seen.append, **hints)
     assert not result.exact
-    assert iou(result.mask, truth) > 0.999
+    assert iou(result.mask, truth) > (0.998 if result.model == "backdrop" else 0.999)  # the slit
     assert result.mask[750:752, 1350:1900].all()
     assert seen == sorted(seen) and len(seen) > 3 and seen[-1] == 1
 

@@ -24,7 +24,7 @@ def load_backbone(network: str) -> Backbone:
         has_config = not is_pinned and (folder is None or (folder / CONFIG).exists())
         config = network_file(network, CONFIG) if has_config else None
         try:
-            backbone = _backbone(file, config, _stamp(file))
+            backbone = _backbone(file, config, stamp_of(file))
             if is_pinned and backbone.fingerprint != DINOV2_SMALL.fingerprint:
                 raise SegcutError(f"{file} is damaged, or not the weights of {network}.")
         except SegcutError as error:
@@ -35,7 +35,7 @@ def load_backbone(network: str) -> Backbone:
 
 
 def load_head(file: Path, backbone: Backbone) -> Head:
-    return _head(file, backbone.design.hidden_size, backbone.fingerprint, _stamp(file))
+    return _head(file, backbone.design.hidden_size, backbone.fingerprint, stamp_of(file))
 
 
 def fetch_sound_backbone(network: str) -> None:
@@ -50,7 +50,7 @@ def fetch_sound_backbone(network: str) -> None:
         load_backbone(network)
 
 
-def _stamp(file: Path) -> tuple[int, int]:
+def stamp_of(file: Path) -> tuple[int, int]:
     """So that a file that was replaced is read again."""
     try:
         status = file.stat()

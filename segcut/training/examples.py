@@ -1,4 +1,4 @@
-"""Finds labelled photos: a folder of images and a folder of masks, matched by name."""
+"""Finds labelled images: a folder of images and a folder of masks, matched by name."""
 
 import warnings
 import zlib
@@ -6,17 +6,14 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
-from PIL import Image
 
 from segcut._errors import SegcutError, SegcutWarning
 from segcut._runtime.arrays import Array
-from segcut.energy.resample import pick
+from segcut.energy.given.lifted_image import LiftedImage
 from segcut.evaluation.comparison import files_by_name, mask_values
 from segcut.pipeline.inputs.image import lift
-from segcut.pipeline.stages.learnt.looking import as_photo
-from segcut.training.photos.views import UNSURE, View
 
-_LONGEST = 800  # pixels: the head sees less, even of a close-up
+UNSURE = 255  # a label that no loss of a head counts
 _INSPECTED = 100  # masks, to tell which kind a folder holds
 
 
@@ -27,25 +24,14 @@ class Example:
     numbered: bool  # whether the mask numbers several objects, or shows the main one
     held_out: bool
 
-    def load(self) -> View:
+    def read(self) -> tuple[LiftedImage, Array]:
+        """The image, and the values of its mask."""
         lifted, values = lift(self.image), mask_values(self.mask)
         if len(lifted.given_shape) != 2:
-            raise SegcutError(f"{lifted} is a volume. A head learns from flat images only.")
+            raise SegcutError(f"{lifted} is a volume. A network learns from flat images only.")
         if values.shape != lifted.given_shape:
             raise SegcutError(f"{self.mask} is not the size of {lifted}.")
-        photo = as_photo(lifted, (slice(None),) * 3, (_LONGEST, _LONGEST))
-        if max(values.shape) > _LONGEST:
-            size = [max(side * _LONGEST // max(values.shape), 1) for side in values.shape]
-            photo = photo.resize((size[1], size[0]), Image.Resampling.BICUBIC)
-            values = pick(values, tuple(size))
-        return View(photo, self._labels(values), not self.numbered)
-
-    def _labels(self, values: Array) -> Array:
-        if not self.numbered:
-            return np.asarray(values > values.max() / 2, np.uint8)
-        # Numbers beyond a byte wrap around, so a few objects of a vast crowd share one.
-        labels = np.where(values > UNSURE, 1 + values % (UNSURE - 1), values)
-        return labels.astype(np.uint8)
+        return lifted, values
 
 
 def find_examples(images: Path, masks: Path) -> list[Example]:

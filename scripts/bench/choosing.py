@@ -1,0 +1,27 @@
+"""How often an image with no hint gets the model of its kind.
+
+python scripts/bench/choosing.py document=PAGES microscopy=FIELDS photo=PHOTOS [photo=MORE ...]
+"""
+
+import sys
+from collections import Counter
+from pathlib import Path
+
+from segcut.energy.given.hints import Hints
+from segcut.io.default_model import Automatic
+from segcut.pipeline.inputs.image import lift
+from segcut.pipeline.stages.choosing import choose_model
+
+
+def main() -> None:
+    right = total = 0
+    for wanted, folder in (argument.split("=", 1) for argument in sys.argv[1:]):
+        images = map(lift, sorted(Path(folder).iterdir()))
+        chosen = Counter(choose_model(one, Hints(), Automatic("photo")).name for one in images)
+        right, total = right + chosen[wanted], total + chosen.total()
+        print(folder, dict(chosen))
+    print(f"Right: {right} of {total}, {right / total:.1%}")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,1 @@
+"""Fits the network that chooses a model: scripts/fit_chooser.py."""

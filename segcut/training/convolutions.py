@@ -1,0 +1,29 @@
+"""What the small networks share in PyTorch: a convolution for each weight of their NumPy twins."""
+
+from collections.abc import Mapping
+
+import torch
+from torch import Tensor, nn
+
+
+class Convolutions(nn.Module):
+    def __init__(self, shapes: Mapping[str, tuple[int, ...]]) -> None:
+        super().__init__()
+        for name, shape in shapes.items():
+            if name.endswith(".weight"):
+                layer = nn.Conv2d(shape[1], shape[0], shape[2], padding=shape[2] // 2)
+                self.add_module(name.removesuffix(".weight"), layer)
+
+    def convolved(self, name: str, values: Tensor) -> Tensor:
+        result: Tensor = self.get_submodule(name)(values)
+        return result
+
+    def set_gradients(self, loss: Tensor) -> float:
+        """Returns the loss."""
+        parameters = list(self.parameters())
+        for weights, gradient in zip(
+            parameters, torch.autograd.grad(loss, parameters), strict=True
+        ):
+            weights.grad = gradient.contiguous()
+        nn.utils.clip_grad_norm_(parameters, 1.0)
+        return loss.item()

@@ -1,0 +1,1 @@
+"""Fits a U-Net to labelled pages or cells."""

@@ -1,0 +1,91 @@
+"""What a training run is asked for, whom it tells of its progress, and the files that it writes."""
+
+import json
+import math
+import os
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Protocol
+
+import numpy as np
+from torch import nn
+
+from segcut._errors import SegcutError
+from segcut._runtime.arrays import floats
+from segcut.io.models import is_built_in
+from segcut.io.output import check_outputs
+from segcut.io.weights import encode_tensors
+from segcut.network.tensors import Tensors
+
+
+class Listener(Protocol):
+    def say(self, line: str) -> None: ...
+
+    def advance(self, done: int, total: int, remark: str = "") -> None: ...
+
+
+@dataclass(frozen=True)
+class Plan:
+    folders: Sequence[tuple[Path, Path]]  # of images, and of their masks
+    output: Path
+    based_on: str = "deep"
+    from_scratch: bool = False
+    epochs: float | None = None
+    cache: Path | None = None
+    threads: int | None = None
+
+    @property
+    def weights_file(self) -> Path:
+        return self.output.with_suffix(".safetensors")
+
+    @property
+    def cache_folder(self) -> Path:
+        return self.cache or self.output.with_suffix(".cache")
+
+    def check(self, base_weights: Path) -> None:
+        if self.output.suffix != ".toml":
+            raise SegcutError(f"A model is a TOML file, so call it {self.output.stem}.toml.")
+        if self.epochs is not None and not 0 < self.epochs < math.inf:
+            raise SegcutError(f"--epochs must be above 0, not {self.epochs:g}.")
+        check_outputs([self.output, self.weights_file], [Path(self.based_on), base_weights])
+
+    def model_text(self, remark: str, **keys: str | float) -> bytes:
+        base = self.based_on
+        if not is_built_in(base):
+            base = os.path.relpath(Path(base).resolve(), self.output.resolve().parent)
+            base = os.path.join(os.curdir, base)  # noqa: PTH118  (never a built-in model's name)
+        keys = {"based_on": base, **keys, "description": "Made by segcut train"}
+        lines = [f"{key} = {json.dumps(value, ensure_ascii=False)}" for key, value in keys.items()]
+        return "\n".join([f"# {remark}", "format = 2", *lines, ""]).encode()
+
+
+def scores_text(scores: dict[str, float]) -> str:
+    return ", ".join(f"{kind} {score:.3f}" for kind, score in scores.items())
+
+
+def announced(listener: Listener, steps: int) -> Callable[[int, float], None]:
+    """Say that training begins. Returns what to call with the steps done and the last loss."""
+    listener.say(f"Training for {steps:,} steps:")
+    recent: list[float] = []
+
+    def advance(done: int, loss: float) -> None:
+        recent[:] = [*recent[-99:], loss]
+        listener.advance(done, steps, f"loss {np.mean(recent):.3f}")
+
+    return advance
+
+
+def as_stored(network: nn.Module) -> Tensors:
+    """Its weights once they have been through a file."""
+    return Tensors(
+        {
+            k: floats(v.numpy().astype(np.float16, order="C"))
+            for k, v in network.state_dict().items()
+        }
+    )
+
+
+def encoded(tensors: Tensors, **about: str) -> bytes:
+    halves = {name: tensor.astype(np.float16) for name, tensor in tensors.named.items()}
+    return encode_tensors(halves, about | {"fingerprint": tensors.fingerprint()})

@@ -1,0 +1,1 @@
+"""Made-up images with exact truth, for what the labelled sets lack."""
