@@ -72,8 +72,18 @@ def readers_files(tmp_path_factory):
     for name, text in texts.items():
         (folder / name).write_text(text)
     (folder / "network.max.gz").write_bytes(gzip.compress(NETWORK.encode()))
+    write_scans(folder)
     photo.save(folder / "book.pdf", save_all=True, append_images=[photo] * 2, resolution=200)
     return folder
+
+
+def write_scans(folder):
+    nibabel = pytest.importorskip("nibabel")
+    organ = disc((56, 100, 90), (30, 64, 52), 15)
+    voxels = painted(organ)[..., 0].astype(np.int16)
+    strokes = np.uint8(disc(organ.shape, (30, 64, 52), 4) + 2 * disc(organ.shape, (30, 30, 52), 4))
+    for name, values in ("abdomen", voxels), ("strokes", strokes):
+        nibabel.save(nibabel.Nifti1Image(values.T, np.eye(4)), folder / f"{name}.nii.gz")
 
 
 def parse(words):
