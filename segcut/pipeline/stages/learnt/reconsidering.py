@@ -4,16 +4,21 @@ import functools
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from segcut._runtime.arrays import BoolArray, Window, bounding_window, floats
 from segcut.energy.fine.learnt import HeadSettings, Opinion, SmallestPart
 from segcut.energy.given.hints import Hints
 from segcut.energy.measures.regions import Regions
-from segcut.energy.resample import pick
+from segcut.energy.resample import blur, enlarge, pick
 from segcut.pipeline.stages.correcting import Correction, Corrector, with_joined
 from segcut.pipeline.stages.job import Job
 from segcut.pipeline.stages.outlining import cut_outline
 
 _HEEDED = 0.5  # the share of the new marks that the head must agree with
+# Log-odds. Where the head merely wavers, the mask stays. Chosen on photos held out of training.
+_SURE = 1.0
+_SCRAP = 0.1  # of a part: with less left, it counts as gone
 _RIM = 6  # of the head's pixels, around what it changes
 
 
@@ -39,27 +44,54 @@ class HeadCorrector:
         last = floats(mask) if mask.any() else None
         opinion = job.observer.opinion(replace(hints, prior=last), self.window)
         after = replace(self, window=opinion.coarse.window)
-        part = _changing(opinion, mask, wrong, is_object)
-        if part is None:
-            return self.by_colour().correct(mask, hints, wrong, is_object)._replace(corrector=after)
+        sure = _changing(opinion, mask, wrong, is_object)
+        if sure is None:
+            alike, value, _ = self.by_colour().correct(mask, hints, wrong, is_object)
+            return Correction(_restrained(alike, mask, opinion, wrong, is_object), value, after)
+        part, reach = _around(sure, opinion)
         # Colours from afar would bring back a look-alike that has just been marked as wrong.
         weights = {**settings.outline, "clean_colour": 0}
         settings = replace(settings, outline=weights, smallest_part=SmallestPart())
         energy = job.learnt_fit(opinion, replace(hints, prior=None), settings).energy
         outline = cut_outline(replace(energy, part=part), job.cutter, job.exact, None)
-        gained = (outline.mask[part] == is_object) & (mask[part] != is_object)
+        gained = reach & (outline.mask[part] == is_object) & (mask[part] != is_object)
         return Correction(with_joined(mask, wrong, gained, part), outline.energy, after)
 
 
 def _changing(
     opinion: Opinion, mask: BoolArray, wrong: BoolArray, is_object: bool
-) -> Window | None:
-    """The part of the image where the head follows the marks; None if it does not."""
+) -> BoolArray | None:
+    """The head's pixels that are joined to the marks and surely follow them; None if none do."""
     window, shape = opinion.coarse.window, opinion.log_odds.shape
-    seeds, agrees = opinion.marked(wrong), (opinion.log_odds > 0) == is_object
-    if not seeds.any() or agrees[seeds].mean() < _HEEDED:
+    seeds, support = opinion.marked(wrong), opinion.log_odds if is_object else -opinion.log_odds
+    if not seeds.any() or (support[seeds] > 0).mean() < _HEEDED:
         return None
-    regions = Regions.of(agrees & (pick(mask[window], shape) != is_object) | seeds)
-    cells = bounding_window(regions.mask_of(regions.touching(seeds)), (0, _RIM, _RIM))
+    regions = Regions.of((support > _SURE) & (pick(mask[window], shape) != is_object) | seeds)
+    return regions.mask_of(regions.touching(seeds))
+
+
+def _restrained(
+    alike: BoolArray, mask: BoolArray, opinion: Opinion, wrong: BoolArray, is_object: bool
+) -> BoolArray:
+    """Colours run far, so stop where the head objects clearly more than at the marks."""
+    window, seeds = opinion.coarse.window, opinion.marked(wrong)
+    if not seeds.any() or (not is_object and _drops_a_lesser_part(alike, mask, wrong)):
+        return alike
+    support = opinion.log_odds if is_object else -opinion.log_odds
+    allowed = enlarge(support, mask[window].shape) > np.median(support[seeds]) - _SURE
+    return with_joined(mask, wrong, (alike != mask)[window] & allowed, window)
+
+
+def _drops_a_lesser_part(after: BoolArray, mask: BoolArray, wrong: BoolArray) -> bool:
+    regions = Regions.of(mask)
+    part = regions.mask_of(regions.touching(wrong))
+    return bool(2 * part.sum() <= mask.sum() and after[part].mean() < _SCRAP)
+
+
+def _around(sure: BoolArray, opinion: Opinion) -> tuple[Window, BoolArray]:
+    """The part of the image to cut, and its pixels that may change: a little beyond `sure`."""
+    cells = bounding_window(sure, (0, _RIM, _RIM))
     assert cells is not None
-    return opinion.in_image(cells)
+    part = opinion.in_image(cells)
+    shape = tuple(axis.stop - axis.start for axis in part)
+    return part, enlarge(blur(sure[cells], (0, 1.5, 1.5)), shape) > 0.05
