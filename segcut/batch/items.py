@@ -7,6 +7,7 @@ from typing import Any, Literal
 from segcut.io.default_model import Automatic
 
 STATE_FOLDER = ".segcut"  # within the output folder
+EXPORT_MARK = ".segcut-export"  # in a folder that holds copies of the images
 THUMBNAIL_SIDE = 192
 FILE_HINTS = "seeds", "prior", "labels", "colours", "backdrop"
 READING_OPTIONS = "frame", "axes", "dpi", "max_pixels"
@@ -65,6 +66,7 @@ class Outcome:
     kept: list[str] = field(default_factory=list)  # the contents whose files were left as found
     stamps: dict[str, list[str]] = field(default_factory=dict)  # each file's version, fingerprint
     needs_model: bool = False  # it is a photo, and came with UNDECIDED
+    doubt: float | None = None  # none for a mask that was kept, or from a record of format 1
 
     @property
     def status(self) -> Literal["failed", "empty", "ok"]:

@@ -26,6 +26,7 @@ from segcut.flow.uses.expansion import Labelling, alpha_expansion
 from segcut.pipeline.inputs.arrays import ChannelAxis, real_array
 from segcut.pipeline.inputs.hints import hinted_axes
 from segcut.pipeline.inputs.image import AnyImage, as_stored, checked_connectivity, lift
+from segcut.pipeline.stages.doubt import doubt_of_labels
 from segcut.pipeline.stages.job import checked_smoothness
 
 MOST_LABELS = 256
@@ -150,7 +151,8 @@ def segment_labels(
     report(progress, 1.0)
     seconds = {"fit": fitted - start, "outline": time.perf_counter() - fitted}
     stats = {"hint": hint, "energies": list(found.energies), "seconds": seconds, "solver": solver}
-    return LabelSegmentation(labels, found.energy, stats)
+    doubt = doubt_of_labels(found.labels.reshape(lifted.shape), costs)
+    return LabelSegmentation(labels, found.energy, {**stats, "doubt": doubt})
 
 
 def _calmed(features: FloatArray, sigmas: Sequence[float]) -> FloatArray:

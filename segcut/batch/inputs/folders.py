@@ -10,11 +10,11 @@ from pathlib import Path
 from segcut._errors import SegcutError
 from segcut.batch import places
 from segcut.batch.inputs.series import Series, sort_dicom
-from segcut.batch.items import STATE_FOLDER, Item
+from segcut.batch.items import EXPORT_MARK, STATE_FOLDER, Item
 from segcut.io.images import IMAGE_SUFFIXES, image_stem
 
-_OUTPUT_ENDINGS = "_mask", "_overlay", "_cutout"
-_COMPANION_ENDINGS = *_OUTPUT_ENDINGS, "_labels", "_seeds", "_strokes", "_prior"
+_OUTPUT_ENDINGS = "_mask", "_overlay", "_cutout", "_objects", "_labels", "_seeds"
+_COMPANION_ENDINGS = *_OUTPUT_ENDINGS, "_strokes", "_prior"
 _HINT_ENDINGS = {
     "seeds": ("_seeds", "_strokes", ""),
     "labels": ("_labels", "_seeds", "_strokes", ""),
@@ -84,6 +84,8 @@ def walk(
             if not within:
                 raise
             yield Item(within, folder, error=str(error))
+            continue
+        if within and EXPORT_MARK in files:
             continue
         among_outputs |= bool(within) and STATE_FOLDER in folders
         parts = within.split("/") if within else []

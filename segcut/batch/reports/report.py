@@ -8,7 +8,7 @@ from segcut.batch.state.ledger import Entry
 from segcut.batch.state.plan import Layout
 from segcut.io.writers.tables import as_path, as_text
 
-_COLUMNS = "image status error seconds area width height model mask warning"
+_COLUMNS = "image status error seconds area width height model mask warning doubt"
 
 
 def write_report(path: Path, entries: Iterable[Entry], layout: Layout) -> None:
@@ -25,4 +25,5 @@ def write_report(path: Path, entries: Iterable[Entry], layout: Layout) -> None:
                 height, width = outcome.shape[-2:]
                 made = [outcome.area, width, height, as_text(outcome.model), mask]
             said = as_path(entry.item.name), outcome.status, as_text(outcome.error)
-            table.writerow([*said, outcome.seconds, *made, as_text(entry.warning)])
+            doubt = "" if outcome.doubt is None else outcome.doubt
+            table.writerow([*said, outcome.seconds, *made, as_text(entry.warning), doubt])

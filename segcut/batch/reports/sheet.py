@@ -1,4 +1,4 @@
-"""The contact sheet: plain pages of thumbnails, with the failures and the empty masks first."""
+"""The contact sheet: pages of thumbnails. Failures come first, then empty and doubtful masks."""
 
 import itertools
 import math
@@ -33,7 +33,7 @@ def write_sheet(ledger: Ledger, layout: Layout, summaries: Summaries) -> None:
     report, first = (posixpath.basename(summaries.place(c)) for c in ("report", "sheet"))
     counts = ", ".join(f"{ledger.count(status):,} {status}" for status in _ORDER)
     pages = math.ceil(ledger.count() / PER_PAGE)
-    entries = itertools.chain.from_iterable(map(ledger.entries, _ORDER))
+    entries = itertools.chain.from_iterable(map(ledger.by_doubt, _ORDER))
     for page in range(1, pages + 1):
         links = _links(page, pages, first)
         lines = [
@@ -85,6 +85,7 @@ def _figure(entry: Entry, layout: Layout) -> str:
         source = layout.thumbnail(entry.stem)
         picture = f'<a href="{target}"><img loading="lazy" alt="" src="{source}"></a>'
         share = f"{outcome.area / math.prod(outcome.shape):.1%} object. " if outcome.model else ""
-        note = share + entry.warning
+        doubt = "" if outcome.doubt is None else f"Doubt {outcome.doubt:.2f}. "
+        note = doubt + share + entry.warning
     caption = f"<figcaption>{escape(entry.item.name)}<small>{escape(note)}</small></figcaption>"
     return f'<figure class="{outcome.status}">{picture}{caption}</figure>'

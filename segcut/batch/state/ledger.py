@@ -11,13 +11,16 @@ from typing import Any, NamedTuple
 from segcut.batch.items import Item, Outcome
 
 _TABLES = """
-CREATE TABLE items (number INTEGER PRIMARY KEY, name, key, item, stem, digest, outcome, status);
+CREATE TABLE items (
+    number INTEGER PRIMARY KEY, name, key, item, stem, digest, outcome, status, doubt
+);
 CREATE INDEX items_by_name ON items (name);
 CREATE TABLE records (key PRIMARY KEY, entry);
 CREATE TABLE stems (stem PRIMARY KEY, key);
 CREATE TABLE matches (file, folder, PRIMARY KEY (file, folder));
 CREATE TABLE files (role, place, PRIMARY KEY (role, place));
 """
+_ENTRIES = "SELECT number, key, item, stem, digest, outcome FROM items"
 
 
 class Entry(NamedTuple):
@@ -66,22 +69,26 @@ class Ledger:
     def update(self, entry: Entry) -> None:
         status = entry.outcome.status if entry.outcome else "waiting"
         stem, outcome = json.dumps(entry.stem), pickle.dumps(entry.outcome)
+        doubt = entry.outcome and entry.outcome.doubt
         self._db.execute(
-            "UPDATE items SET stem = ?, digest = ?, outcome = ?, status = ? WHERE number = ?",
-            (stem, entry.digest, outcome, status, entry.number),
+            "UPDATE items SET stem = ?, digest = ?, outcome = ?, status = ?, doubt = ? "
+            "WHERE number = ?",
+            (stem, entry.digest, outcome, status, doubt, entry.number),
         )
 
     def entries(self, status: str | None = None) -> Iterator[Entry]:
         """In order. They are fetched one by one, so they may be updated meanwhile."""
-        query = (
-            "SELECT number, key, item, stem, digest, outcome FROM items "
-            "WHERE number > ? AND (? IS NULL OR status = ?) ORDER BY number LIMIT 1"
-        )
+        query = f"{_ENTRIES} WHERE number > ? AND (? IS NULL OR status = ?) ORDER BY number LIMIT 1"
         number = 0
         while row := self._db.execute(query, (number, status, status)).fetchone():
-            number, key, item, stem, digest, outcome = row
-            stem, outcome = json.loads(stem or '""'), outcome and pickle.loads(outcome)
-            yield Entry(number, key, pickle.loads(item), stem, digest, outcome)
+            number = row[0]
+            yield _entry(*row)
+
+    def by_doubt(self, status: str) -> Iterator[Entry]:
+        """The most doubtful first, and those without a measure last."""
+        query = "SELECT number FROM items WHERE status = ? ORDER BY doubt DESC, number"
+        for number in self._db.execute(query, (status,)):
+            yield _entry(*self._db.execute(f"{_ENTRIES} WHERE number = ?", number).fetchone())
 
     def count(self, status: str | None = None) -> int:
         query = "SELECT count(*) FROM items WHERE ? IS NULL OR status = ?"
@@ -115,6 +122,13 @@ class Ledger:
     def _one(self, query: str, *values: object) -> Any:
         row = self._db.execute(query, values).fetchone()
         return row and row[0]
+
+
+def _entry(
+    number: int, key: str, item: bytes, stem: str | None, digest: str, outcome: Any
+) -> Entry:
+    outcome = outcome and pickle.loads(outcome)
+    return Entry(number, key, pickle.loads(item), json.loads(stem or '""'), digest, outcome)
 
 
 def _folded(name: str) -> str:

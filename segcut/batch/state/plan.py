@@ -72,10 +72,12 @@ class Layout:
         ends = mask_suffixes(image)
         return {file for end in ends for file in self.files(stem, end, image).values()}
 
-    def thumbnail(self, stem: str) -> str:
+    @staticmethod
+    def thumbnail(stem: str) -> str:
         return f"{STATE_FOLDER}/thumbnails/{_code(stem)}.jpg"
 
-    def receipt(self, stem: str) -> str:
+    @staticmethod
+    def receipt(stem: str) -> str:
         return f"{STATE_FOLDER}/receipts/{_code(stem)}.json"
 
 
@@ -170,7 +172,19 @@ class Planner:
         if entry.outcome is None or entry.outcome.error:
             return record
         done = {"contents": self._layout.contents, "outcome": asdict(entry.outcome)}
-        return record | done | {"digest": entry.digest}
+        return record | done | {"digest": entry.digest, "origin": self._origin(entry)}
+
+    def _origin(self, entry: Entry) -> dict[str, Any]:
+        """What the editor needs to take up a result."""
+        assert entry.outcome is not None
+        options = self._options | entry.item.hints
+        return {  # without URLs, which may hold a secret
+            "place": "" if places.is_url(entry.item.place) else entry.item.place,
+            "options": {name: v for name, v in options.items() if not places.is_url(str(v))},
+            "names": entry.item.names,
+            "slices": entry.item.slices,
+            "mask": self._layout.names(entry.stem, entry.outcome.suffix)["mask"],
+        }
 
     def _planned(self, entry: Entry) -> Entry:
         if entry.item.error:

@@ -20,7 +20,7 @@ from segcut._errors import SegcutError
 from segcut.batch import places
 from segcut.batch.items import Outcome
 
-FORMAT = 2  # in format 1, an outcome has no stamps
+FORMAT = 2  # in format 1, an outcome has no stamps and no doubt, and a line no origin
 _HEADER = json.dumps({"format": FORMAT}).encode() + b"\n"
 _PART = re.compile(r"record-([0-9]{6}|[1-9][0-9]{6,})\.jsonl")
 _SUFFIX = re.compile(r"(\.[a-z0-9]+)+")
@@ -136,9 +136,11 @@ def _is_outcome(fields: dict[str, Any]) -> bool:
             kept=list(kept),
             stamps=dict(stamps),
             needs_model=False,
+            doubt=None | float() as doubt,
         ):
             return (
                 all(type(side) is int and side > 0 for side in shape)
+                and 0 <= (doubt or 0) <= 1
                 and 0 <= area <= math.prod(shape)
                 and (outcome.rle is None or len(shape) == 2)
                 and _SUFFIX.fullmatch(suffix) is not None

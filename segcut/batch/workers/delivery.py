@@ -43,4 +43,6 @@ class Delivery:
             if self._receipt.names(place)
             else "nothing shows that it is an unchanged output of the batch"
         )
+        if self._receipt.is_given_up(place):
+            cause = "it has been reviewed in the editor"
         return f"Kept {posixpath.basename(place)}: {cause}. --overwrite replaces it."

@@ -10,6 +10,7 @@ from collections.abc import Mapping
 from segcut.batch import places
 
 FORMAT = 1
+_ACCEPTED = ["accepted"]  # in place of the fingerprints, so that none matches
 
 
 class Receipt:
@@ -32,6 +33,17 @@ class Receipt:
             is_ours = self.names(file) and places.is_file(file) and not self.is_foreign(file)
             present = [places.fingerprint(file)] if is_ours else []
             self._fingerprints[_name(file)] = [*present, fingerprint]
+        self._write()
+
+    def give_up(self, file: str) -> None:
+        """Someone has accepted the file as it is, which is work too."""
+        self._fingerprints[_name(file)] = _ACCEPTED
+        self._write()
+
+    def is_given_up(self, file: str) -> bool:
+        return self._fingerprints.get(_name(file)) == _ACCEPTED
+
+    def _write(self) -> None:
         stored = {"format": FORMAT, "files": self._fingerprints}
         places.write_bytes(self._place, json.dumps(stored).encode())
 

@@ -117,6 +117,7 @@ def _segment(task: Task, threads: int, admit: Admission, copies: dict[str, Path]
             made["mask"] = Path(result.stats["files"]["mask" if found.dtype == bool else "labels"])
             outcome.suffix = split_suffix(made["mask"].name)[1]
             outcome.model = result.model if found.dtype == bool else ""
+            outcome.doubt = result.stats["doubt"]
         else:
             result, found, outcome.suffix = kept
         if products := _product_files(task, folder, outcome.suffix):

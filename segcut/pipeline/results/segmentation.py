@@ -37,7 +37,7 @@ class Segmentation:
         True if the outline was cut as one graph, False if a large image was cut in tiles.
     stats : dict
         ``hint`` (the kind of hint), ``refits``, ``seconds`` by stage, ``solver`` and its
-        ``counters``.
+        ``counters``; and ``doubt``, from 0 to 1, which is high where the mask may well be wrong.
     """
 
     __module__ = "segcut"

@@ -33,6 +33,7 @@ from segcut.pipeline.results.colours import Colours, ColourSamples, applied
 from segcut.pipeline.results.segmentation import Segmentation
 from segcut.pipeline.stages.choosing import ModelName, choose_model
 from segcut.pipeline.stages.cutter import Cutter
+from segcut.pipeline.stages.doubt import doubt_of
 from segcut.pipeline.stages.finding import find_object
 from segcut.pipeline.stages.learnt.looking import Observer
 from segcut.pipeline.stages.learnt.patch_features import with_patches
@@ -132,6 +133,7 @@ class Job:
         stats = {
             "hint": hints.kind,
             "refits": refits,
+            "doubt": doubt_of(mask, fit, self.observer),
             "seconds": {"fit": fitted - start, "outline": time.perf_counter() - fitted},
             "solver": self.cutter.solver,
             "counters": dict(self.cutter.counters),

@@ -26,13 +26,14 @@ def segment_boxes(
     lifted, seen = job.lifted, _shared_window(job, hints, boxes)
     marked = np.argwhere(np.zeros((0, 0, 0)) if hints.foreground is None else hints.foreground)
     owners = nearest_boxes(marked, boxes)
-    claims, energies, refits, exact = [], [], 0, True
+    claims, energies, refits, exact, doubt = [], [], 0, True, 0.0
     seconds = collections.defaultdict[str, float](float, fit=0.0, outline=0.0)
     for index, own in enumerate(_hints_by_box(hints, boxes, marked, owners)):
         share = portion(progress, index / len(boxes), (index + 1) / len(boxes))
         one, fit = job.run_with_fit(own, share, seen)
         claims.append(Claim.of(one.mask.reshape(lifted.shape), boxes[index], fit.opinion))
         energies.append(one.energy)
+        doubt = max(doubt, one.stats["doubt"])
         refits, exact = refits + fit.refits, exact and one.exact
         for stage, spent in one.stats["seconds"].items():
             seconds[stage] += spent
@@ -44,6 +45,7 @@ def segment_boxes(
     stats = {
         "hint": hints.kind,
         "refits": refits,
+        "doubt": doubt,
         "seconds": dict(seconds),
         "solver": job.cutter.solver,
         "counters": dict(job.cutter.counters),

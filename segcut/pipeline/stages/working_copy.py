@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from segcut._runtime.arrays import Array, BoolArray, FloatArray, Window, floats
+from segcut._runtime.arrays import Array, BoolArray, FloatArray, Window, bounding_window, floats
 from segcut.energy.fine.outline import OutlineEnergy
 from segcut.energy.given.hints import Hints
 from segcut.energy.given.lifted_image import LiftedImage
@@ -50,8 +50,11 @@ def enlarged_mask(
             log_odds[unsure] += _COLOUR_WEIGHT * _likeness(features, side, unsure, sigmas)
         return log_odds
 
+    rims = 0, *(math.ceil(3 * sigma) for sigma in sigmas)
     hints = Hints(foreground=foreground[None], background=background[None])
-    energy = OutlineEnergy(lifted, hints, unary, _SMOOTHNESS, 8)
+    if (part := bounding_window(pick(mask[None], lifted.shape) | foreground, rims)) is None:
+        return np.zeros(lifted.given_shape, bool)
+    energy = OutlineEnergy(lifted, hints, unary, _SMOOTHNESS, 8, part)
     outline = cut_outline(energy, Cutter(DEFAULT_SOLVER, None), exact=False, progress=None)
     return outline.mask.reshape(lifted.given_shape)
 

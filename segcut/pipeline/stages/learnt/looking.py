@@ -73,6 +73,10 @@ class Observer:
         second = self._opinion_at(closer, hints)
         return opinion if second.bounds() is None else second
 
+    def overview(self, hints: Hints) -> Opinion:
+        """Of the whole image, without a second look."""
+        return self._opinion_at(self._whole, hints)
+
     def around(self, parts: list[Window | None]) -> Window:
         """The close-up of all these parts, or the whole image if that is hardly larger."""
         given = [part for part in parts if part is not None]
