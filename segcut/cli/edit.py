@@ -22,6 +22,9 @@ def edit(
     ] = None,
     model: options.Model = None,
     smoothness: options.Smoothness = None,
+    polygons: Annotated[
+        str, typer.Option(metavar="FORMAT", help="Of named objects: geojson, svg, labelme or yolo.")
+    ] = "geojson",
     port: Annotated[
         int, typer.Option(min=0, max=65535, metavar="N", help="0 takes any free port.")
     ] = 0,
@@ -32,22 +35,27 @@ def edit(
     \b
     Examples:
       segcut edit cat.jpg
-      segcut edit photos -o masks      a folder, with next and previous
+      segcut edit photos -o masks      label a folder, or review what a batch made
     """
     if not (find_spec("starlette") and find_spec("uvicorn")):
         raise SegcutError("The editor needs a web server: pip install starlette uvicorn")
     import webbrowser
 
-    from segcut.editor.entries import entries
+    from segcut.batch.items import POLYGON_SUFFIXES
+    from segcut.editor.edits.steps import Settings
+    from segcut.editor.folder.entries import entries
     from segcut.editor.server import Server
-    from segcut.editor.steps import Settings
     from segcut.editor.workspace import Workspace
     from segcut.pipeline.stages.choosing import load_model
     from segcut.pipeline.stages.job import checked_smoothness
 
     if model is not None:
         load_model(model)
-    workspace = Workspace(entries(image, output), Settings(model, checked_smoothness(smoothness)))
+    if polygons not in POLYGON_SUFFIXES:
+        known = ", ".join(POLYGON_SUFFIXES)
+        raise SegcutError(f"--polygons must be one of {known}, not {polygons!r}.")
+    defaults = Settings(model, checked_smoothness(smoothness))
+    workspace = Workspace(entries(image, output), defaults, output, POLYGON_SUFFIXES[polygons])
     if len(workspace.entries) == 1:  # in a folder, the page reports a bad image and goes on
         interruptible(lambda: workspace.document(0))
     server = Server(workspace, port)

@@ -1,10 +1,11 @@
-"""Writes a document's mask, cutout and hints at the image's full resolution."""
+"""Writes a document's mask, objects, cutout and hints at the image's full resolution."""
 
 import json
 import math
 import shlex
 import subprocess
 import sys
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -12,16 +13,20 @@ import numpy as np
 from PIL import ImageColor
 
 from segcut._runtime.arrays import Array
+from segcut.batch import places
+from segcut.batch.inputs.manifest import relative_name
+from segcut.batch.workers.receipts import Receipt
 from segcut.editor.document import Document
-from segcut.editor.entries import Entry
-from segcut.editor.replay import with_background
-from segcut.editor.steps import BACKGROUND, OBJECT
+from segcut.editor.edits.plan import Thing
+from segcut.editor.edits.replay import with_background
+from segcut.editor.edits.steps import BACKGROUND, OBJECT, UNNAMED, Stroke
+from segcut.editor.folder.entry import Entry
+from segcut.energy.resample import blur
 from segcut.io.default_model import AS_FORMAT_1, preferred_photo_model
 from segcut.io.output import check_outputs, write_whole
-from segcut.io.writers.cutouts import cutout_bytes
 from segcut.io.writers.encoding import Content, encode, mask_suffix
-from segcut.pipeline.results.cutouts.cutout import cut_out
-from segcut.pipeline.results.cutouts.matte import Subject
+from segcut.pipeline.results.files import Finish, Product
+from segcut.pipeline.results.segmentation import Segmentation
 from segcut.pipeline.stages.working_copy import enlarged_mask, resized_labels
 
 # By label, on the page and in the files alike. 0 is unmarked.
@@ -32,51 +37,133 @@ COLOURS = (
 _PALETTE = np.array([ImageColor.getrgb(colour) for colour in COLOURS], np.uint8)
 
 
-def save(document: Document) -> tuple[list[Path], str]:
-    """The files written, and the command that segments from the saved hints."""
-    entry, lifted, plan = document.entry, document.lifted, document.plan
-    shape, labels = lifted.given_shape, document.outcome.labels
-    suffix = mask_suffix(document.stored)
-    seeds = plan.seeds(shape, lambda stroke: stroke.pixels(shape, shape))
-    seeds_path, painted, files = entry.beside(f"_seeds{suffix}"), seeds > 0, {}
+def save(document: Document, polygons_suffix: str) -> tuple[list[Path], str]:
+    """The files written, and the command that gives the same mask, if there is one."""
+    entry, stored, plan = document.entry, document.stored, document.plan
+    suffix, files = mask_suffix(stored), dict[Path, bytes]()
 
-    def add(path: Path, pixels: Array, content: Content) -> None:
-        palette = _PALETTE if content == "labels" else None
-        files[path] = encode(
-            pixels, path, content, geometry=document.stored.geometry, palette=palette
-        )
+    def add(ending: str, pixels: Array, content: Content) -> Path:
+        path, palette = entry.beside(ending + suffix), _PALETTE if content == "labels" else None
+        files[path] = encode(pixels, path, content, geometry=stored.geometry, palette=palette)
+        return path
 
-    if document.outcome.model is None:
-        labels = np.where(seeds > 0, seeds, resized_labels(labels, shape))
-        add(entry.beside(f"_labels{suffix}"), labels, "labels")
-        mask, seeds = labels != BACKGROUND, with_background(seeds, plan.corners(shape, shape))
-        hints: dict[str, Any] = {"labels": seeds_path}
-    else:
-        mask = enlarged_mask(labels == OBJECT, lifted, seeds == OBJECT, seeds == BACKGROUND)
+    numbers, seeds = _jointly(document) if document.is_joint else _in_full(document)
+    add("_mask", (numbers > 0) * np.uint8(255), "mask")
+    lone = next(iter(plan.things.values())) if len(plan.things) == 1 else None
+    hints: dict[str, Any] | None = None
+    if document.is_joint:
+        add("_labels", np.where(numbers, numbers, BACKGROUND).astype(seeds.dtype), "labels")
+        lone = plan.things.get(OBJECT)
+        box = lone.corners(seeds.shape, seeds.shape) if lone else None
+        hints = {"labels": add("_seeds", with_background(seeds, box), "labels")}
+    elif lone is not None:
         hints = {
-            "seeds": seeds_path if seeds.any() else None,
-            "box": _whole_box(plan.corners(shape, shape)),
-            "model": plan.settings.model or _unless_default(document),
+            "seeds": add("_seeds", seeds, "labels") if seeds.any() else None,
+            "box": _whole_box(lone.corners(seeds.shape, seeds.shape)),
+            "model": lone.settings.model or _unless_default(document),
         }
-    hints["smoothness"] = None if plan.settings.smoothness == 1 else plan.settings.smoothness
-    hints = {name: value for name, value in hints.items() if value is not None}
-
-    add(entry.beside(f"_mask{suffix}"), mask * np.uint8(255), "mask")
-    if len(shape) == 2:
-        cutout = cut_out(Subject(document.stored, mask, painted))
-        files[entry.beside("_cutout.png")] = cutout_bytes(cutout, entry.beside("_cutout.png"))
-    if seeds.any():
-        add(seeds_path, seeds, "labels")
-    if "labels" not in hints:  # which a batch does not take
-        files[entry.beside("_hints.jsonl")] = _manifest_row(entry, hints)
+    if hints is not None:
+        hints["smoothness"] = lone and lone.settings.smoothness != 1 and lone.settings.smoothness
+        hints = {name: v for name, v in hints.items() if v is not None and v is not False}
+        if not document.is_joint:  # a batch takes no labels from a manifest
+            files[entry.beside("_hints.jsonl")] = _manifest_row(entry, hints)
+    products, names = _products(document, numbers, seeds > 0, polygons_suffix)
+    files |= products
+    document.make_folder()
     check_outputs(files, [entry.image])
     write_whole(files)
-    return list(files), _command(entry, hints)
+    claim_mask(document)
+    document.move_to(replace(document.history, is_saved=True, saved_names=names))
+    is_repeatable = hints is not None and _is_repeatable(document, lone)
+    return list(files), _command(entry, hints or {}) if is_repeatable else ""
+
+
+def claim_mask(document: Document) -> None:
+    """Tell a later batch that someone has seen to the mask, even if it is unchanged."""
+    if (batch := document.entry.batch) is not None:
+        receipt = Receipt(places.place_of(batch.receipt))
+        receipt.give_up(places.place_of(document.entry.mask_file(document.stored)))
+
+
+def _jointly(document: Document) -> tuple[Array, Array]:
+    shape = document.lifted.given_shape
+    seeds = document.plan.joint_seeds(shape, lambda stroke: stroke.pixels(shape, shape))
+    labels = np.where(seeds > 0, seeds, resized_labels(document.outcome.numbers, shape))
+    return np.where(labels == BACKGROUND, 0, labels), seeds
+
+
+def _in_full(document: Document) -> tuple[Array, Array]:
+    """Each pixel's object and last mark. What a correction did not reach stays as it was found."""
+    lifted, start, small = document.lifted, document.history.start, document.outcome.numbers
+    shape, found = lifted.given_shape, document.replayer.bench.found_numbers
+
+    def pixels(stroke: Stroke) -> Array:
+        return stroke.pixels(shape, shape)
+
+    owners, all_seeds = resized_labels(small, shape), np.zeros(shape, np.uint8)
+    numbers = small if small.shape == shape else np.zeros(shape, np.uint16)
+    for key, thing in document.plan.things.items():
+        seeds = thing.seeds(shape, pixels, start.marks if start else None)
+        np.copyto(all_seeds, seeds, where=seeds > 0)
+        if small.shape == shape:
+            continue
+        own, on, off = small == key, seeds == OBJECT, seeds == BACKGROUND
+        if start is None or found is None or not thing.is_as_found:
+            mask = enlarged_mask(own, lifted, on, off)
+        else:
+            mask = start.numbers == key
+            if (changed := own != (found == key)).any():
+                near = resized_labels(blur(changed, (1.5, 1.5)) > 1e-3, shape)
+                mask = np.where(near, enlarged_mask(own, lifted, on, off), mask)
+            mask = (mask | on) & ~off
+        numbers[mask & ((numbers == 0) | (owners == key))] = key
+    return numbers, all_seeds
+
+
+def _products(
+    document: Document, by_key: Array, painted: Array, polygons_suffix: str
+) -> tuple[dict[Path, bytes], tuple[str, ...]]:
+    """And the names of the objects, which are numbered from 1 in the order of the page's list."""
+    entry, stored, things = document.entry, document.stored, document.plan.things
+    areas = np.bincount(by_key.ravel(), minlength=document.plan.next_key)
+    keys = [key for key in things if areas[key]]
+    names, renumbered = tuple(things[key].name for key in keys), np.zeros(len(areas), np.uint16)
+    renumbered[keys] = range(1, len(keys) + 1)
+    result = Segmentation(by_key > 0, 0.0, "", False, {}, _image=stored, _boxes=len(keys))
+    result = replace(result, _numbers=renumbered[by_key], _marked=np.packbits(painted))
+    paths: dict[Product, Path] = {}
+    if len(stored.shape) == 2:
+        paths["cutout"] = entry.beside("_cutout.png")
+    if names not in ((), (UNNAMED,)) or entry.objects_file(stored).exists():
+        paths["objects"] = entry.objects_file(stored)
+        paths["measurements"] = entry.beside("_measurements.csv")
+        if len(stored.shape) == 2:
+            paths["polygons"] = entry.beside(f"_polygons{polygons_suffix}")
+    way = relative_name(places.place_of(entry.image), places.place_of(entry.folder))
+    files = {
+        path: Finish(names=names).encoded(
+            kind, path, result, way if kind == "polygons" else entry.name
+        )
+        for kind, path in paths.items()
+    }
+    return files, names
+
+
+def _is_repeatable(document: Document, lone: Thing | None) -> bool:
+    """`segcut run` weighs all marks at once, on the whole image, and knows no earlier mask."""
+    if document.entry.options or document.outcome.numbers.shape != document.lifted.given_shape:
+        return False
+    if document.is_joint:
+        return True
+    if lone is None or lone.is_found:
+        return False
+    session = document.replayer.session(next(iter(document.plan.things)), lone)
+    return not lone.strokes or session._weighs_at_once(document.replayer.seeds(lone) == OBJECT)
 
 
 def _unless_default(document: Document) -> str | None:
     """The model that took the photo, if a command would not take it by itself."""
-    used, photos = document.outcome.model, document.history.photos
+    used, photos = next(iter(document.outcome.models.values()), None), document.history.photos
     return (
         used if photos == AS_FORMAT_1.photos or used == photos != preferred_photo_model() else None
     )

@@ -5,10 +5,9 @@ import contextlib
 import json
 import secrets
 import socket
-import threading
-from collections.abc import Awaitable, Callable
+from collections.abc import Awaitable, Callable, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import uvicorn
 from starlette.applications import Starlette
@@ -24,8 +23,26 @@ from segcut.editor.workspace import Workspace
 PAGE = Path(__file__).with_name("page")
 # Not left to `mimetypes`, which on Windows may call a script plain text.
 _MEDIA_TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript"}
+_BYTES = "application/octet-stream"
 
 Endpoint = Callable[[Request], Awaitable[Response]]
+
+
+class _Asked(NamedTuple):
+    body: bytes
+    query: Mapping[str, str]
+
+    def json(self) -> Any:
+        try:
+            return json.loads(self.body)
+        except (ValueError, RecursionError):
+            raise SegcutError("The request is not valid JSON.") from None
+
+    def window(self) -> list[float] | None:
+        try:
+            return list(map(float, self.query["window"].split(","))) if self.query else None
+        except (KeyError, ValueError):
+            raise SegcutError("The query must be window=LOW,HIGH.") from None
 
 
 class Server:
@@ -59,17 +76,14 @@ class Server:
 
 
 def _routes(workspace: Workspace) -> list[Route]:
-    turn = threading.Lock()
-
     def endpoint(answer: Callable[..., Response]) -> Endpoint:
-        """`answer` gets the body and the path's numbers. It runs alone, off the event loop."""
+        """`answer` gets what was asked and the path's numbers. It runs off the event loop."""
 
-        def in_turn(body: bytes, numbers: dict[str, int]) -> Response:
-            if numbers["index"] >= len(workspace.entries):
+        def guarded(asked: _Asked, numbers: dict[str, int]) -> Response:
+            if numbers.get("index", 0) >= len(workspace.entries):
                 return _json({"error": f"There is no image {numbers['index']}."}, 404)
             try:
-                with turn:
-                    return answer(body, **numbers)
+                return answer(asked, **numbers)
             except SegcutError as error:
                 return _json({"error": str(error)}, 400)
             except MemoryError:
@@ -77,38 +91,53 @@ def _routes(workspace: Workspace) -> list[Route]:
 
         async def respond(request: Request) -> Response:
             try:
-                body = await request.body()
+                asked = _Asked(await request.body(), request.query_params)
             except ClientDisconnect:  # the tab was closed, and nobody reads the answer
                 return Response(status_code=400)
-            return await run_in_threadpool(in_turn, body, request.path_params)
+            return await run_in_threadpool(guarded, asked, request.path_params)
 
         return respond
 
-    def state(body: bytes, index: int) -> Response:
-        return _json(workspace.document(index).state())
+    def state(asked: _Asked, index: int) -> Response:
+        with workspace.turn(index) as document:
+            return _json(document.state())
 
-    def act(body: bytes, index: int) -> Response:
-        try:
-            action = json.loads(body)
-        except (ValueError, RecursionError):
-            raise SegcutError("The request is not valid JSON.") from None
-        return _json(workspace.act(index, action))
+    def act(asked: _Asked, index: int) -> Response:
+        return _json(workspace.act(index, asked.json()))
 
-    def grid(body: bytes, index: int, z: int) -> Response:
-        return Response(workspace.document(index).grid(z), media_type="application/octet-stream")
+    def grid(asked: _Asked, index: int, z: int) -> Response:
+        with workspace.turn(index) as document:
+            return Response(document.grid(z), media_type=_BYTES)
 
-    def picture(body: bytes, index: int, z: int) -> Response:
-        content, media_type = workspace.document(index).picture(z)
+    def cells(asked: _Asked, index: int, axis: int, z: int, key: int) -> Response:
+        with workspace.turn(index) as document:
+            return Response(document.cells(axis, z, key), media_type=_BYTES)
+
+    def picture(asked: _Asked, index: int, z: int, axis: int = 0) -> Response:
+        with workspace.turn(index) as document:
+            content, media_type = document.picture(axis, z, asked.window())
         return Response(content, media_type=media_type)
 
+    def thumbnail(asked: _Asked, index: int) -> Response:
+        return Response(workspace.thumbnail(index), media_type="image/jpeg")
+
+    def export(asked: _Asked) -> Response:
+        return _json(workspace.export(str(asked.json())))
+
+    image = "/images/{index:int}"
     return [
         _page_route("/", PAGE / "index.html"),
         *(_page_route(f"/{f.name}", f) for f in PAGE.iterdir() if f.suffix in _MEDIA_TYPES),
         Route("/images", lambda request: _json(workspace.overview())),
-        Route("/images/{index:int}", endpoint(state)),
-        Route("/images/{index:int}/actions", endpoint(act), methods=["POST"]),
-        Route("/images/{index:int}/grid/{z:int}", endpoint(grid)),
-        Route("/images/{index:int}/picture/{z:int}", endpoint(picture)),
+        Route("/export", endpoint(export), methods=["POST"]),
+        Route(image, endpoint(state)),
+        Route(image + "/actions", endpoint(act), methods=["POST"]),
+        Route(image + "/thumbnail", endpoint(thumbnail)),
+        Route(image + "/cells/{axis:int}/{z:int}/{key:int}", endpoint(cells)),
+        Route(image + "/picture/{axis:int}/{z:int}", endpoint(picture)),
+        # The page does without these two, which version 0.1.0 offered.
+        Route(image + "/grid/{z:int}", endpoint(grid)),
+        Route(image + "/picture/{z:int}", endpoint(picture)),
     ]
 
 

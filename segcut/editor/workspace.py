@@ -1,51 +1,124 @@
-"""All that the page can ask for. One image is open at a time; the others wait in their journals."""
+"""All that the page can ask for. A few images are open; the others wait in their journals."""
 
-from collections.abc import Sequence
+import contextlib
+import math
+import threading
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import segcut
 from segcut._errors import SegcutError
 from segcut.editor.document import Document
-from segcut.editor.entries import Entry
-from segcut.editor.saving import COLOURS, save
-from segcut.editor.steps import Settings, parse_step
+from segcut.editor.edits.journal import glimpse
+from segcut.editor.edits.steps import Settings, parse_object, parse_step
+from segcut.editor.folder.entry import Entry
+from segcut.editor.folder.export import export
+from segcut.editor.folder.results import thumbnail_of
+from segcut.editor.saving import COLOURS, claim_mask, save
+
+_OPEN_IMAGES, _OPEN_PIXELS = 3, 100_000_000  # the last, the current and the next, if they are small
 
 
 class Workspace:
-    def __init__(self, entries: Sequence[Entry], defaults: Settings) -> None:
+    """Different images may be worked on by different threads, so the next can be made ready."""
+
+    def __init__(
+        self,
+        entries: Sequence[Entry],
+        defaults: Settings,
+        output: Path | None = None,
+        polygons_suffix: str = ".geojson",
+    ) -> None:
         self.entries, self._defaults = entries, defaults
+        self._output, self._polygons_suffix = output, polygons_suffix
         self._models = segcut.models()
         if defaults.model is not None:
             self._models.setdefault(defaults.model, "Given on the command line")
-        self._open: Document | None = None
+        self._open: dict[int, Document] = {}  # the one that was used last comes last
+        self._turns: dict[int, threading.RLock] = defaultdict(threading.RLock)
+        self._lock, self._thumbnail_turn = threading.Lock(), threading.Lock()
 
     def overview(self) -> dict[str, Any]:
-        names = [entry.image.name for entry in self.entries]
-        return {"names": names, "models": self._models, "colours": COLOURS}
+        glimpses = [glimpse(entry.journal) for entry in self.entries]
+        return {
+            "names": [entry.name for entry in self.entries],
+            "statuses": [one.status for one in glimpses],
+            "doubts": [entry.batch and entry.batch.doubt for entry in self.entries],
+            "classes": sorted({name for one in glimpses for name in one.saved_names}),
+            "models": self._models,
+            "colours": COLOURS,
+        }
+
+    def thumbnail(self, index: int) -> bytes:
+        with self._thumbnail_turn:
+            return thumbnail_of(self.entries[index])
+
+    @contextlib.contextmanager
+    def turn(self, index: int) -> Iterator[Document]:
+        with self._lock:
+            turn = self._turns[index]
+        with turn:
+            yield self.document(index)
 
     def document(self, index: int) -> Document:
-        if self._open is None or self._open.entry != self.entries[index]:
-            self._open = None  # frees its memory first
-            self._open = Document(self.entries[index], self._defaults)
-        return self._open
+        with self._lock:
+            document = self._open.pop(index, None)
+            while len(self._open) >= _OPEN_IMAGES or self._open_pixels() > _OPEN_PIXELS:
+                del self._open[next(iter(self._open))]
+        document = document or Document(self.entries[index], self._defaults)
+        with self._lock:
+            self._open[index] = document
+        return document
+
+    def _open_pixels(self) -> int:
+        return sum(math.prod(document.lifted.shape) for document in self._open.values())
 
     def act(self, index: int, action: Any) -> dict[str, Any]:
-        """Undo, redo, save or add a step, and return the new state."""
-        document = self.document(index)
-        match action:
-            case {"kind": "undo"}:
-                document.move_to(document.history.back())
-            case {"kind": "redo"}:
-                document.move_to(document.history.forward())
-            case {"kind": "save"}:
-                files, command = save(document)
-                saved = {"files": [file.name for file in files], "command": command}
-                return document.state() | {"saved": saved}
-            case _:
-                step = parse_step(action, document.lifted.given_shape)
-                # A model may be a path, and the page must not make the server read files.
-                known = None, document.plan.settings.model, *self._models
-                if isinstance(step, Settings) and step.model not in known:
-                    raise SegcutError(f"The model must be one of {', '.join(self._models)}.")
-                document.move_to(document.history.added(step))
-        return document.state()
+        """Do what the page asks, and return the new state."""
+        with self.turn(index) as document:
+            history, saved = document.history, None
+            match action:
+                case {"kind": "undo"}:
+                    document.move_to(history.back())
+                case {"kind": "redo"}:
+                    document.move_to(history.forward())
+                case {"kind": "prepare"}:
+                    document.prepare(parse_object(action))
+                case {"kind": "save"}:
+                    saved = self._save(document)
+                case {"kind": "leave"}:
+                    # Merely looking through a folder writes nothing among the images.
+                    is_wanted = history.done or history.undone or self._output is not None
+                    saved = self._save(document) if is_wanted and not history.is_saved else None
+                case {"kind": "accept"}:
+                    saved = None if history.is_saved else self._save(document)
+                    claim_mask(document)
+                    document.move_to(replace(document.history, is_accepted=True))
+                case _:
+                    self._add(document, action)
+            return document.state() | ({} if saved is None else {"saved": saved})
+
+    def export(self, kind: str) -> dict[str, Any]:
+        """Steps that a crash left unsaved are saved first."""
+        for index, entry in enumerate(self.entries):
+            if not glimpse(entry.journal).is_saved:
+                self.act(index, {"kind": "leave"})
+        first = self.entries[0]
+        top = first.batch.output if first.batch else first.image.parents[first.name.count("/")]
+        done = export(self.entries, kind, self._output or top)
+        return done._asdict() | {"path": str(done.path)}
+
+    def _save(self, document: Document) -> dict[str, Any]:
+        files, command = save(document, self._polygons_suffix)
+        return {"files": [file.name for file in files], "command": command}
+
+    def _add(self, document: Document, action: Any) -> None:
+        step = parse_step(action, document.lifted.given_shape)
+        # A model may be a path, and the page must not make the server read files.
+        used = (thing.settings.model for thing in document.plan.things.values())
+        if isinstance(step, Settings) and step.model not in (None, *used, *self._models):
+            raise SegcutError(f"The model must be one of {', '.join(self._models)}.")
+        document.move_to(document.history.added(step))

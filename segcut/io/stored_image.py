@@ -38,6 +38,7 @@ class Geometry:
     affine: Array | None = None  # from (x, y, z, 1) to RAS coordinates
     header: Any = None  # what only a writer of the same format can keep
     is_respaced: bool = False  # the spacing is the caller's, and outranks the header's
+    is_oriented: bool = False  # the file states where the patient's sides are
 
     @property
     def standard_unit(self) -> str | None:

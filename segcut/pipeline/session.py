@@ -1,5 +1,6 @@
 """`Session`: a segmentation that is corrected stroke by stroke."""
 
+import copy
 import os
 import time
 from collections.abc import Sequence
@@ -164,6 +165,26 @@ class Session:
             raise SegcutError("There is nothing to undo: the session is as it was opened.")
         self._history.pop()
         return self.result
+
+    def _sibling(self, **hints: Any) -> "Session":
+        """For another object. It has the same settings, and shares the network's features."""
+        other = copy.copy(self)
+        other._history = [self._afresh(as_hints(self._lifted, **hints))]
+        return other
+
+    def _adopt(self, mask: BoolArray) -> None:
+        """Correct this mask from now on, in place of the current one."""
+        self._history[-1] = replace(self._history[-1], mask=np.packbits(mask), cores=None)
+
+    def _weighs_at_once(self, foreground: BoolArray) -> bool:
+        """Whether, with these object marks, the order of the marks makes no difference."""
+        marks = foreground.reshape(self._lifted.shape) if foreground.any() else None
+        return self._seeks_organ(replace(self._history[-1].corrector.hints, foreground=marks))
+
+    def _takes_lookalikes(self) -> bool:
+        """Whether the model finds all that is like the marks, and not just the one thing."""
+        settings = self._history[-1].corrector.job.model.settings
+        return not isinstance(settings, HeadSettings | ScanSettings)
 
     def _afresh(self, hints: Hints) -> _State:
         job = self._history[-1].corrector.job

@@ -5,10 +5,11 @@ import threading
 import pytest
 from PIL import Image
 
-from segcut.editor.entries import entries
+from segcut.editor.edits.steps import Settings
+from segcut.editor.folder.entries import entries
 from segcut.editor.server import Server
-from segcut.editor.steps import Settings
 from segcut.editor.workspace import Workspace
+from tests.editor.driver import Editor
 from tests.editor.scene import PICTURE
 
 # Playwright adds --no-sandbox itself.
@@ -29,8 +30,8 @@ def serve():
     """Starts an editor on a file or folder, and returns its address."""
     with contextlib.ExitStack() as stack:
 
-        def start(path):
-            server = Server(Workspace(entries(path, None), Settings()))
+        def start(path, output=None):
+            server = Server(Workspace(entries(path, output), Settings(), output))
             thread = threading.Thread(target=server.run, daemon=True)
             thread.start()
             stack.callback(thread.join)
@@ -50,3 +51,16 @@ def browser():
         browser = driver.chromium.launch(executable_path=path, args=FLAGS)
         yield browser
         browser.close()
+
+
+@pytest.fixture
+def editor(browser):
+    context = browser.new_context(viewport={"width": 1200, "height": 800}, has_touch=True)
+    page, faults, asked = context.new_page(), [], []
+    page.on("pageerror", faults.append)
+    page.on("console", lambda line: "Content Security" in line.text and faults.append(line.text))
+    page.on("request", lambda request: asked.append(request.url))
+    yield Editor(page)
+    context.close()
+    assert faults == []
+    assert all(url.startswith(("http://127.0.0.1:", "data:")) for url in asked)

@@ -4,8 +4,8 @@ import pytest
 from PIL import Image
 
 from segcut.editor.document import Document
-from segcut.editor.entries import entries
-from segcut.editor.steps import Settings
+from segcut.editor.edits.steps import Settings
+from segcut.editor.folder.entries import entries
 from tests.batch.test_fuzz import IMAGE, survives
 from tests.editor.scene import stroke
 

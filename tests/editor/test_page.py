@@ -1,81 +1,19 @@
 """The real page, in headless Chromium."""
 
-import io
+import json
+import os
 
 import numpy as np
-import pytest
 from PIL import Image
 
 from tests.editor.scene import LEFT, PICTURE, RIGHT, SHAPE, read
 from tests.helpers import disc, iou, painted
 
 
-class Editor:
-    """Works the page as a person would, in the image's coordinates."""
-
-    def __init__(self, page):
-        self.page = page
-
-    def open(self, url):
-        self.page.goto(url)
-        self.settle()
-
-    def settle(self):
-        self.page.wait_for_selector("body[aria-busy=false]")
-        self.page.evaluate("new Promise(requestAnimationFrame)")
-
-    def place(self, x, y):
-        """Where a pixel is on the screen while the image is fitted."""
-        area, (height, width) = self.page.locator("canvas").bounding_box(), SHAPE
-        scale = min((area["width"] - 48) / width, (area["height"] - 48) / height)
-        return (
-            area["x"] + area["width"] / 2 + (x + 0.5 - width / 2) * scale,
-            area["y"] + area["height"] / 2 + (y + 0.5 - height / 2) * scale,
-        )
-
-    def press(self, *keys):
-        for key in keys:
-            self.page.keyboard.press(key)
-        self.settle()
-
-    def drag(self, first, *points, button="left"):
-        self.page.mouse.move(*self.place(*first))
-        self.page.mouse.down(button=button)
-        for point in points:
-            self.page.mouse.move(*self.place(*point), steps=2)
-        self.page.mouse.up(button=button)
-        self.settle()
-
-    def colours(self, *points):
-        shot = Image.open(io.BytesIO(self.page.screenshot())).convert("RGB")
-        return [shot.getpixel(tuple(map(int, self.place(*point)))) for point in points]
-
-    def text(self, name):
-        return self.page.text_content(f"#{name}")
-
-    def saved(self, path):
-        self.press("Control+s")
-        assert path.name in self.text("status")
-        return np.load(path) if path.suffix == ".npy" else read(path)
-
-
-@pytest.fixture
-def editor(browser):
-    context = browser.new_context(viewport={"width": 900, "height": 640}, has_touch=True)
-    page, faults, asked = context.new_page(), [], []
-    page.on("pageerror", faults.append)
-    page.on("console", lambda line: "Content Security" in line.text and faults.append(line.text))
-    page.on("request", lambda request: asked.append(request.url))
-    yield Editor(page)
-    context.close()
-    assert faults == []
-    assert all(url.startswith(("http://127.0.0.1:", "data:")) for url in asked)
-
-
 def test_draw_correct_undo_reload_and_save(editor, serve, image):
     mask = image.with_name("discs_mask.png")
     editor.open(serve(image))
-    assert "automatic result" in editor.text("status")
+    assert "add to the object" in editor.text("status")
     editor.press("b")
     editor.drag((15, 20), (185, 100))
     boxed = editor.saved(mask)
@@ -158,22 +96,12 @@ def test_settings_are_steps_that_can_be_undone(editor, serve, image):
     assert editor.page.input_value("#model") == "document"
 
 
-def test_a_further_label(editor, serve, image):
-    editor.open(serve(image))
-    editor.drag((45, 60), (65, 60))
-    editor.press("l")
-    editor.drag((135, 60), (155, 60))
-    labels = editor.saved(image.with_name("discs_labels.png"))
-    assert iou(labels == 1, LEFT) > 0.95
-    assert iou(labels == 3, RIGHT) > 0.95
-
-
 def test_a_volume_is_painted_on_the_chosen_slice(editor, serve, tmp_path):
     one, other = (disc((20, *SHAPE), (8, 60, x), 7) for x in (55, 145))
     np.save(tmp_path / "balls.npy", painted(one | other)[..., 0])
     editor.open(serve(tmp_path / "balls.npy"))
     editor.press(",", ",")
-    assert editor.text("slice-value").startswith("8 of")
+    assert "z 8 of" in editor.text("title-0")
     editor.drag((145, 60), button="right")
     assert iou(editor.saved(tmp_path / "balls_mask.npy") > 0, one) > 0.85
     assert set(np.nonzero(np.load(tmp_path / "balls_seeds.npy"))[0]) == {8}
@@ -187,10 +115,38 @@ def test_a_folder_with_a_broken_image_and_a_name_that_looks_like_html(editor, se
     editor.open(serve(tmp_path))
     editor.drag((55, 60))
     editor.press("n")
-    assert "b.png is not an image" in editor.text("status")
+    assert "b.png is not an image" in editor.text("message")
     editor.press("n", "Control+s")
     assert (editor.text("name"), editor.text("position")) == (name, "3 of 3")
     assert editor.page.locator("#bold").count() == 0
     assert editor.page.is_disabled("#undo")
     editor.press("p", "p")
     assert editor.page.is_enabled("#undo")
+
+
+def test_the_status_line_says_what_the_tool_does(editor, serve, image):
+    editor.open(serve(image))
+    for key, words in {
+        "2": "take away",
+        "e": "erase",
+        "l": "new object",
+        "b": "Drag a box",
+    }.items():
+        editor.press(key)
+        assert words in editor.text("status")
+    editor.drag((15, 20), (100, 100))
+    assert "paint to add" in editor.text("status")
+    editor.drag((55, 60))
+    assert iou(editor.saved(image.with_name("discs_mask.png")) > 0, LEFT) > 0.98
+    assert "box" in json.loads(image.with_name("discs_hints.jsonl").read_text())
+
+
+def test_a_long_list_has_only_the_rows_in_sight(editor, serve, image):
+    folder = image.with_name("many")
+    for number in range(2000):
+        (shelf := folder / f"shelf {number // 100:02}").mkdir(parents=True, exist_ok=True)
+        os.link(image, shelf / f"{number:04}.png")
+    editor.open(serve(folder) + "#1500")
+    assert editor.text("position") == "1500 of 2000"
+    names = editor.texts("#rows .file")
+    assert "shelf 14/1499.png" in names and len(names) < 20

@@ -8,8 +8,8 @@ from PIL import Image
 
 from segcut import SegcutError
 from segcut.editor import document
-from segcut.editor.entries import entries
-from segcut.editor.steps import Settings, Stroke
+from segcut.editor.edits.steps import Settings, Stroke
+from segcut.editor.folder.entries import entries
 from segcut.editor.workspace import Workspace
 from tests.editor.scene import LEFT, PICTURE, RIGHT, read, stroke
 from tests.helpers import command, disc, iou, painted
@@ -32,17 +32,28 @@ def test_reopening_gives_the_same_labels_after_any_detour(image):
     )
     second, _ = worked_on(image)
     assert len(second.history.done) == 4
-    assert np.array_equal(first.outcome.labels, second.outcome.labels)
-    assert second.outcome.seeds[60, [136, 145]].tolist() == [2, 0]
+    assert np.array_equal(first.outcome.numbers, second.outcome.numbers)
+    assert second.replayer.seeds(second.plan.things[1])[60, [136, 145]].tolist() == [2, 0]
 
 
-@pytest.mark.parametrize(("label", "result"), [(2, "discs_mask.png"), (3, "discs_labels.png")])
-def test_the_command_shown_segments_from_the_saved_hints(image, label, result):
-    other = stroke(label, (130, 60), (160, 60))
-    _, states = worked_on(image, BOX, stroke(1, (55, 60)), other, SAVE)
+@pytest.mark.parametrize(
+    ("steps", "result"),
+    [
+        ([], "discs_mask.png"),
+        ([BOX], "discs_mask.png"),
+        ([BOX, stroke(1, (55, 60)), stroke(3, (130, 60), (160, 60))], "discs_labels.png"),
+    ],
+)
+def test_the_command_shown_gives_the_saved_mask(image, steps, result):
+    _, states = worked_on(image, *steps, SAVE)
     words, again = shlex.split(states[-1]["saved"]["command"]), image.with_name("again.png")
     assert command(*words[1:], "-o", again).status == 0
-    assert np.mean(read(again) == read(image.with_name(result))) > 0.99
+    assert np.array_equal(read(again), read(image.with_name(result)))
+
+
+def test_no_command_is_shown_where_the_order_of_the_marks_counts(image):
+    _, states = worked_on(image, BOX, stroke(2, (145, 60)), SAVE)
+    assert states[-1]["saved"]["command"] == ""
 
 
 def test_a_batch_takes_the_saved_hints(image):
@@ -75,7 +86,7 @@ def test_a_step_that_cannot_be_stored_is_not_taken(image):
         workspace.act(0, stroke(2, (145, 60)))
     journal.rmdir()
     assert workspace.act(0, stroke(1, (55, 60)))["done"] == 2
-    assert iou(workspace.document(0).outcome.labels == 1, LEFT | RIGHT) > 0.98
+    assert iou(workspace.document(0).outcome.numbers == 1, LEFT | RIGHT) > 0.98
 
 
 def test_a_journal_for_another_size_is_refused(image):
@@ -124,3 +135,8 @@ def test_a_folder_of_dicom_slices_is_one_image(tmp_path):
         (tmp_path / "scan" / name).touch()
     [entry] = entries(tmp_path / "scan", None)
     assert (entry.image.name, entry.folder) == ("scan", tmp_path.resolve())
+
+
+def test_a_click_starts_one_object_and_not_all_that_look_like_it(image):
+    opened, _ = worked_on(image, {"kind": "delete"}, stroke(1, (145, 60)) | {"object": 2})
+    assert iou(opened.outcome.numbers == 2, RIGHT) > 0.98

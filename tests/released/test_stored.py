@@ -10,8 +10,8 @@ import numpy as np
 import pytest
 
 import segcut
-from segcut.editor.entries import entries
-from segcut.editor.steps import Settings
+from segcut.editor.edits.steps import Settings
+from segcut.editor.folder.entries import entries
 from segcut.editor.workspace import Workspace
 from tests.batch.scenes import read_mask, report, work_in_this_process
 from tests.released.write_stored import BATCHES, BOX, IMAGE_TIME_NS, JOURNALS, MODELS
@@ -84,7 +84,8 @@ def test_a_finished_batch_is_not_redone(real_network, name, caplog):
     assert report(out)[0].items() >= report(STORED / out)[0].items()
     new, old = (json.loads((top / "masks.coco.json").read_text()) for top in (out, STORED / out))
     assert new == old
-    assert not caplog.records
+    [warning] = caplog.messages  # once, since the report has gained a column
+    assert "report.csv is kept as" in warning
 
 
 def test_a_record_that_cannot_vouch_for_a_mask_keeps_it():

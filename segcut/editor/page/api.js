@@ -1,12 +1,42 @@
 // The server's routes. The paths are relative, so each carries the token.
 
 /**
- * @typedef {[number, number]} Point
- * @typedef {{names: string[], models: Record<string, string>, colours: string[]}} Overview
- * @typedef {{kind: "stroke", label: number, radius: number, z: number, points: Point[]}} Stroke
- * @typedef {{kind: "box", corners: number[] | null}} Box
- * @typedef {{kind: "settings", model: string | null, smoothness: number}} Settings
- * @typedef {Stroke | Box | Settings | {kind: "clear" | "undo" | "redo" | "save"}} Action
+ * @typedef {[number, number]} Point the column and the row of a slice, as it is stored
+ * @typedef {"unseen" | "accepted" | "corrected"} Status
+ *
+ * @typedef {object} Overview
+ * @property {string[]} names
+ * @property {Status[]} statuses
+ * @property {(number | null)[]} doubts
+ * @property {string[]} classes that have been saved
+ * @property {Record<string, string>} models
+ * @property {string[]} colours of the marks, by label
+ *
+ * @typedef {{object?: number, name?: string}} Owner the name is that of a new object
+ * @typedef {Owner & {kind: "stroke", label: number, radius: number, stretch: number, axis: number,
+ *   z: number, points: Point[]}} Stroke
+ * @typedef {Owner & {kind: "box", corners: number[] | null}} Box
+ * @typedef {Owner & {kind: "settings", model: string | null, smoothness: number}} Settings
+ * @typedef {"clear" | "undo" | "redo" | "save" | "leave" | "accept" | "prepare" | "name" | "delete"} Verb
+ * @typedef {Stroke | Box | Settings | Owner & {kind: Verb}} Action
+ *
+ * @typedef {object} Plane axes count as in an array: z, y, x
+ * @property {number} axis that it crosses
+ * @property {string} name
+ * @property {number} across the axis that runs along the screen
+ * @property {number} down
+ * @property {boolean[]} flips of those two
+ * @property {number[]} steps the length of a voxel along those two
+ * @property {string} sides letters for left, right, top and bottom, if the file states them
+ *
+ * @typedef {object} Thing
+ * @property {number} key
+ * @property {string} name
+ * @property {number[] | null} box
+ * @property {string | null} model as chosen on the page
+ * @property {number} smoothness
+ * @property {string | null} modelUsed
+ * @property {boolean} isEmpty
  *
  * @typedef {object} State
  * @property {number} width
@@ -14,20 +44,26 @@
  * @property {number} depth
  * @property {number} gridWidth of the copy that is segmented
  * @property {number} gridHeight
- * @property {number[] | null} box
- * @property {string | null} model as chosen on the page
- * @property {number} smoothness
- * @property {string | null} modelUsed null with further labels
- * @property {number} lastLabel
+ * @property {Plane[]} planes
+ * @property {number[] | null} levels black and white, of an image that takes a window
+ * @property {boolean} isCt
+ * @property {Thing[]} objects
+ * @property {number} nextObject
+ * @property {boolean} isJoint with the further labels of an old journal
  * @property {number} done the number of steps
  * @property {number} undone
+ * @property {Status} status
+ * @property {boolean} isSaved
  * @property {{files: string[], command: string}} [saved]
+ *
+ * @typedef {{path: string, images: number, objects: number, unseen: number, left_out: number}} Exported
  */
 
 export const ERASER = 0, OBJECT = 1, BACKGROUND = 2;
 
-/** @param {string} path @param {RequestInit} [options] */
-async function request(path, options) {
+/** @param {string} path @param {unknown} [body] */
+async function request(path, body) {
+  const options = body === undefined ? {} : { method: "POST", body: JSON.stringify(body) };
   const response = await fetch(path, options).catch(() => {
     throw new Error("The server has stopped. Run segcut edit again: earlier strokes are kept.");
   });
@@ -43,20 +79,21 @@ export const overview = async () => (await request("images")).json();
 export const state = async (index) => (await request(`images/${index}`)).json();
 
 /** @param {number} index @param {Action} action @returns {Promise<State>} */
-export async function act(index, action) {
-  const options = { method: "POST", body: JSON.stringify(action) };
-  return (await request(`images/${index}/actions`, options)).json();
-}
+export const act = async (index, action) => (await request(`images/${index}/actions`, action)).json();
+
+/** @param {string} kind @returns {Promise<Exported>} */
+export const exportAs = async (kind) => (await request("export", kind)).json();
 
 /**
- * A byte for each pixel of a slice: its label in the low half, its mark in the high.
- * @param {number} index @param {number} z
+ * For each pixel of a slice: four times its object, plus the mark that object `key` has there.
+ * @param {number} index @param {number} axis @param {number} at @param {number} key
  */
-export async function grid(index, z) {
-  return new Uint8Array(await (await request(`images/${index}/grid/${z}`)).arrayBuffer());
+export async function cells(index, axis, at, key) {
+  return new Uint16Array(await (await request(`images/${index}/cells/${axis}/${at}/${key}`)).arrayBuffer());
 }
 
-/** @param {number} index @param {number} z */
-export async function picture(index, z) {
-  return createImageBitmap(await (await request(`images/${index}/picture/${z}`)).blob());
+/** @param {number} index @param {number} axis @param {number} at @param {number[] | null} window */
+export async function picture(index, axis, at, window) {
+  const query = window ? `?window=${encodeURIComponent(window.join())}` : "";
+  return createImageBitmap(await (await request(`images/${index}/picture/${axis}/${at}${query}`)).blob());
 }

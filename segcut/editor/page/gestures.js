@@ -1,16 +1,23 @@
 // Mouse, pen and touch on the canvas: one pointer draws or pans, and two fingers pinch.
 
-import { BACKGROUND, ERASER } from "./api.js";
+import { BACKGROUND, ERASER, OBJECT } from "./api.js";
+import { storedSteps } from "./geometry.js";
 
 /**
  * @typedef {import("./api.js").Point} Point
  * @typedef {import("./stage.js").Draft} Draft
- * @typedef {number | "box" | "pan"} Tool a number is the label to paint with
- * @typedef {{tool: Tool, brush: number, z: number}} Hand `brush` is a width on the screen
+ * @typedef {import("./tools.js").Tool} Tool
+ *
+ * @typedef {object} Listener
+ * @property {() => {tool: Tool, brush: number}} hand `brush` is a width on the screen
+ * @property {(draft: Draft, tool: Tool) => void} onDrawn must take the draft off the stage
+ * @property {(point: Point, tool: Tool) => void} onPointed
+ * @property {(slices: number) => void} onScrolled
  */
 
 const MIDDLE_BUTTON = 1, RIGHT_BUTTON = 2, PEN_ERASER = 5;
-const SMALLEST_BOX = 4; // on the screen; anything less is a click, which removes the box
+const SMALLEST_BOX = 4; // on the screen; anything less is a click
+const WHEEL_STEP = 40; // pixels of scrolling for a slice
 
 export class Gestures {
   /** @type {Map<number, Point>} */
@@ -20,15 +27,14 @@ export class Gestures {
   /** @type {Point} */
   #start = [0, 0];
   #kind = "";
+  /** @type {Tool} */
+  #tool = "pan";
+  #scrolled = 0;
 
-  /**
-   * @param {import("./stage.js").Stage} stage @param {() => Hand} hand
-   * @param {(draft: Draft) => void} onFinished must take the draft off the stage
-   */
-  constructor(stage, hand, onFinished) {
+  /** @param {import("./stage.js").Stage} stage @param {Listener} listener */
+  constructor(stage, listener) {
     this.stage = stage;
-    this.hand = hand;
-    this.onFinished = onFinished;
+    this.listener = listener;
     const { canvas } = stage;
     canvas.onpointerdown = (event) => this.#press(event);
     canvas.onpointermove = (event) => this.#move(event);
@@ -61,18 +67,23 @@ export class Gestures {
     this.#pointers.set(event.pointerId, this.#place(event));
     if (this.#pointers.size > 1) return this.cancel();
 
-    const hand = this.hand();
     /** @type {Record<number, Tool>} */
     const byButton = { [MIDDLE_BUTTON]: "pan", [RIGHT_BUTTON]: BACKGROUND, [PEN_ERASER]: ERASER };
-    const tool = byButton[event.button] ?? hand.tool;
+    const tool = (this.#tool = byButton[event.button] ?? this.listener.hand().tool);
     if (tool === "pan") return;
     this.#start = this.#inImage(event);
-    const radius = Math.max(hand.brush / 2 / this.stage.scale, 0.5);
-    this.#draft = tool === "box"
-      ? { kind: "box", corners: null }
-      : { kind: "stroke", label: tool, radius, z: hand.z, points: [this.#start] };
+    if (tool === "pick" || tool === "cursor") return this.listener.onPointed(this.#start, tool);
+    this.#draft = typeof tool === "number" ? this.#stroke(tool) : { kind: "box", corners: null };
     this.stage.drafts.add(this.#draft);
     this.stage.redraw();
+  }
+
+  /** @param {number} label @returns {Draft} */
+  #stroke(label) {
+    const { plane, slice } = /** @type {NonNullable<typeof this.stage.content>} */ (this.stage.content);
+    const [across, down] = storedSteps(plane);
+    const radius = Math.max(this.listener.hand().brush / 2 / this.stage.scale, 0.5) / across;
+    return { kind: "stroke", label, radius, stretch: across / down, axis: plane.axis, z: slice.at, points: [this.#start] };
   }
 
   /** @param {PointerEvent} event */
@@ -81,6 +92,9 @@ export class Gestures {
     if (!before) return;
     this.#pointers.set(event.pointerId, now);
     if (this.#draft) return this.#extend(this.#draft, this.#inImage(event));
+    if (this.#pointers.size === 1 && this.#tool !== "pan") {
+      return void (this.#tool === "cursor" && this.listener.onPointed(this.#inImage(event), this.#tool));
+    }
     const other = [...this.#pointers.values()].find((point) => point !== now);
     const share = other ? 0.5 : 1; // the point between two fingers moves half as far as one
     this.stage.pan(share * (now[0] - before[0]), share * (now[1] - before[1]));
@@ -98,7 +112,8 @@ export class Gestures {
     } else {
       const [x0, x1] = [this.#start[0], point[0]].sort((a, b) => a - b);
       const [y0, y1] = [this.#start[1], point[1]].sort((a, b) => a - b);
-      const isClick = Math.min(x1 - x0, y1 - y0) * this.stage.scale < SMALLEST_BOX;
+      const [across, down] = this.stage.content ? storedSteps(this.stage.content.plane) : [1, 1];
+      const isClick = Math.min((x1 - x0) * across, (y1 - y0) * down) * this.stage.scale < SMALLEST_BOX;
       draft.corners = isClick ? null : [x0, y0, x1, y1].map(Math.round);
     }
     this.stage.redraw();
@@ -109,14 +124,24 @@ export class Gestures {
     const draft = this.#draft;
     if (!this.#pointers.delete(event.pointerId) || !draft) return;
     if (event.type === "pointercancel") return this.cancel();
-    this.#draft = null;
-    this.onFinished(draft);
+    const isClick = this.#tool === "new" && draft.kind === "box" && !draft.corners;
+    const done = isClick ? this.#stroke(OBJECT) : draft;
+    this.cancel();
+    this.stage.drafts.add(done);
+    this.listener.onDrawn(done, this.#tool);
   }
 
   /** @param {WheelEvent} event */
   #wheel(event) {
     event.preventDefault();
     const pixels = event.deltaY * (event.deltaMode === WheelEvent.DOM_DELTA_PIXEL ? 1 : 30);
+    if (this.stage.scene?.isVolume && !event.ctrlKey) {
+      this.#scrolled += pixels;
+      if (Math.abs(this.#scrolled) < WHEEL_STEP) return;
+      this.listener.onScrolled(Math.sign(this.#scrolled));
+      this.#scrolled = 0;
+      return;
+    }
     const speed = event.ctrlKey ? 0.01 : 0.002; // a touchpad's pinch comes as Ctrl and small steps
     this.stage.zoom(Math.exp(-Math.max(Math.min(pixels * speed, 0.4), -0.4)), this.#place(event));
   }
@@ -130,7 +155,7 @@ export class Gestures {
   /** No further from the image than its own size. @param {MouseEvent} event @returns {Point} */
   #inImage(event) {
     const [x, y] = this.stage.toImage(this.#place(event));
-    const { width = 0, height = 0 } = this.stage.content?.state ?? {};
+    const [width, height] = this.stage.content?.size ?? [0, 0];
     /** @param {number} value @param {number} size */
     const near = (value, size) => Math.round(10 * Math.min(Math.max(value, -size), 2 * size)) / 10;
     return [near(x, width), near(y, height)];

@@ -1,78 +1,86 @@
-// Turns the grid that the server sends into things to draw. Each is made when first needed.
+// Turns the cells that the server sends into things to draw. Each is made when first needed.
 
-import { BACKGROUND, OBJECT } from "./api.js";
+// None is the green or the red of the marks.
+const PALETTE = ["#ffe600", "#3d9bff", "#ff7ac8", "#19e0d0", "#ff9d20", "#c77dff", "#f5f5f5", "#b5835a", "#9fb8ff", "#c4c95a"];
+
+/** @param {number} key of an object */
+export const colourOf = (key) => PALETTE[(key - 1) % PALETTE.length];
 
 export class Layers {
   /** @type {Map<string, HTMLCanvasElement>} */
   #made = new Map();
-  /** @type {Path2D | undefined} */
-  #outline;
+  /** @type {Map<number, Path2D> | undefined} */
+  #outlines;
 
   /**
-   * @param {Uint8Array} grid @param {number} width @param {number} height
-   * @param {string[]} colours by label
+   * @param {Uint16Array} cells @param {number} width @param {number} height
+   * @param {string[]} colours of the marks, by label
    */
-  constructor(grid, width, height, colours) {
-    this.grid = grid;
+  constructor(cells, width, height, colours) {
+    this.cells = cells;
     this.width = width;
     this.height = height;
     this.colours = colours;
-    this.hasFurtherLabels = grid.some((cell) => (cell & 15) > BACKGROUND);
   }
 
-  /** Each object in its label's colour. */
+  /** The key of the object at some shares of the width and the height, or 0. @param {number} x @param {number} y */
+  objectAt(x, y) {
+    if (Math.min(x, y) < 0 || Math.max(x, y) >= 1) return 0;
+    return this.cells[Math.floor(y * this.height) * this.width + Math.floor(x * this.width)] >> 2;
+  }
+
+  /** Each object in its colour. */
   get objects() {
-    return this.#layer("objects", (label) => (label === BACKGROUND ? null : this.colours[label]));
+    return this.#layer("objects", (key) => (key ? colourOf(key) : null));
   }
 
-  get mask() {
-    return this.#layer("mask", (label) => {
-      if (label === BACKGROUND) return "#000000";
-      return label === OBJECT && !this.hasFurtherLabels ? "#ffffff" : this.colours[label];
-    });
+  /** @param {boolean} isLone then the object is white */
+  mask(isLone) {
+    return this.#layer("mask", (key) => (!key ? "#000000" : isLone ? "#ffffff" : colourOf(key)));
   }
 
   get marks() {
     return this.#layer("marks", (_, mark) => (mark ? this.colours[mark] : null));
   }
 
-  /** The sides of pixels where labels meet, in the grid's coordinates. */
-  get outline() {
-    if (this.#outline) return this.#outline;
-    const { grid, width, height } = this;
-    const path = new Path2D();
+  /** For each object, the sides of pixels at which it ends, in the cells' coordinates. */
+  get outlines() {
+    if (this.#outlines) return this.#outlines;
+    const { cells, width, height } = this, paths = (this.#outlines = new Map());
+    /** @param {number} at @param {number} other @param {number[]} ends */
+    const part = (at, other, [x0, y0, x1, y1]) => {
+      for (const key of [cells[at] >> 2, cells[other] >> 2].filter(Boolean)) {
+        if (!paths.has(key)) paths.set(key, new Path2D());
+        paths.get(key).moveTo(x0, y0);
+        paths.get(key).lineTo(x1, y1);
+      }
+    };
     for (let y = 0, at = 0; y < height; y++) {
       for (let x = 0; x < width; x++, at++) {
-        if (x > 0 && (grid[at] ^ grid[at - 1]) & 15) {
-          path.moveTo(x, y);
-          path.lineTo(x, y + 1);
-        }
-        if (y > 0 && (grid[at] ^ grid[at - width]) & 15) {
-          path.moveTo(x, y);
-          path.lineTo(x + 1, y);
-        }
+        if (x > 0 && (cells[at] ^ cells[at - 1]) >> 2) part(at, at - 1, [x, y, x, y + 1]);
+        if (y > 0 && (cells[at] ^ cells[at - width]) >> 2) part(at, at - width, [x, y, x + 1, y]);
       }
     }
-    return (this.#outline = path);
+    return this.#outlines;
   }
 
   /**
    * @param {string} name
-   * @param {(label: number, mark: number) => string | null | undefined} colourOf as #rrggbb
+   * @param {(key: number, mark: number) => string | null} colourFor as #rrggbb
    */
-  #layer(name, colourOf) {
+  #layer(name, colourFor) {
     const made = this.#made.get(name);
     if (made) return made;
-    const bytes = new Uint8Array(4 * 256);
-    for (let cell = 0; cell < 256; cell++) {
-      const colour = colourOf(cell & 15, cell >> 4);
+    const { cells, width, height } = this, highest = cells.reduce((a, b) => Math.max(a, b));
+    const bytes = new Uint8Array(4 * (highest + 1));
+    for (let cell = 0; cell <= highest; cell++) {
+      const colour = colourFor(cell >> 2, cell & 3);
       const rgb = colour && parseInt(colour.slice(1), 16);
       if (typeof rgb === "number") bytes.set([rgb >> 16, rgb >> 8, rgb, 255], 4 * cell);
     }
-    const { grid, width, height } = this;
     const image = new ImageData(width, height);
     const table = new Uint32Array(bytes.buffer), pixels = new Uint32Array(image.data.buffer);
-    for (let at = 0; at < grid.length; at++) pixels[at] = table[grid[at]];
+    for (let at = 0; at < cells.length; at++) pixels[at] = table[cells[at]];
     const canvas = Object.assign(document.createElement("canvas"), { width, height });
     canvas.getContext("2d")?.putImageData(image, 0, 0);
     this.#made.set(name, canvas);

@@ -1,167 +1,190 @@
-// Joins the controls, the canvas and the server. The server holds the truth; the page shows it.
+// Joins the controls, the canvases and the server. The server holds the truth; the page shows it.
 
 import * as api from "./api.js";
+import { byId, listenToKeys, press, say } from "./dom.js";
+import { Folder } from "./folder.js";
+import { boxOf, deepened, rangesOf } from "./geometry.js";
 import { Gestures } from "./gestures.js";
-import { Layers } from "./layers.js";
 import * as panel from "./panel.js";
-import { byId, say } from "./panel.js";
+import { enqueue, isBusy } from "./queue.js";
 import { Stage } from "./stage.js";
+import { Tools } from "./tools.js";
 
-const canvas = /** @type {HTMLCanvasElement} */ (document.getElementById("canvas"));
-const stage = new Stage(canvas, (scale) => (byId("zoom").value = `${Math.round(100 * scale)}%`));
-const { names, models, colours } = await api.overview();
+/** @typedef {import("./scene.js").Scene} Scene @typedef {import("./tools.js").Tool} Tool */
 
-/** @type {import("./gestures.js").Tool} */
-let tool = api.OBJECT;
-let index = 0, shownSlice = 0, isSpaceDown = false;
-let queue = Promise.resolve(), waiting = 0;
+const overview = await api.overview();
+const folder = new Folder(overview, showAnotherScene);
+const tools = new Tools(() => folder.scene);
+let used = 0; // the plane that the pointer was over last
+let lastName = "object"; // which the next new object gets
+let isRefreshDue = false;
 
-/** Tasks run in order, so one can go on drawing while an answer is due. @param {() => Promise<void>} task */
-function enqueue(task) {
-  waiting++;
-  document.body.ariaBusy = "true";
-  queue = queue
-    .then(task)
-    .catch((error) => say(error.message, { isError: true }))
-    .finally(() => {
-      document.body.ariaBusy = String(--waiting > 0);
-      stage.redraw();
-    });
+const stages = [0, 1, 2].map((place) => {
+  const canvas = /** @type {HTMLCanvasElement} */ (document.getElementById(`canvas-${place}`));
+  canvas.addEventListener("pointerenter", () => {
+    used = place;
+    show();
+  });
+  return new Stage(canvas, place, () => (byId("zoom").value = `${Math.round(100 * stages[used].scale)}%`));
+});
+const gestures = stages.map((stage) => new Gestures(stage, {
+  hand: () => tools.hand(),
+  onDrawn: (draft, tool) => finish(stage, draft, tool),
+  onPointed: (point, tool) => pointAt(stage, point, tool),
+  onScrolled: (slices) => leaf(stage.place, slices),
+}));
+
+function show() {
+  if (folder.scene) panel.showScene(folder.scene, used);
+  tools.show();
+  for (const stage of stages) stage.redraw();
 }
 
-/** @param {api.State} state @param {ImageBitmap} picture @param {number} z */
-async function show(state, picture, z) {
-  const layers = new Layers(await api.grid(index, z), state.gridWidth, state.gridHeight, colours);
-  if (stage.content?.picture !== picture) stage.content?.picture.close();
-  stage.content = { state, picture, layers };
-  shownSlice = z;
-  panel.offerLabels(state.lastLabel, colours);
-  panel.showState(state);
+function showAnotherScene() {
+  used = 0;
+  for (const each of gestures) each.abort();
+  for (const stage of stages) stage.scene = folder.scene;
+  if (tools.hand().tool === "cursor") tools.choose(api.OBJECT);
+  show();
+  for (const stage of stages) stage.fit();
 }
 
-/** @param {() => number} wanted asked when it is this task's turn */
-function open(wanted) {
-  gestures.abort();
+/** Change what is looked at. Changes that come faster than the slices share one request. @param {(scene: Scene) => void} change */
+function look(change) {
+  if (!folder.scene) return;
+  change(folder.scene);
+  show();
+  if (isRefreshDue) return;
+  isRefreshDue = true;
   enqueue(async () => {
-    index = Math.min(Math.max(wanted(), 0), names.length - 1);
-    history.replaceState(null, "", `#${index + 1}`);
-    stage.content = null;
-    stage.redraw();
-    panel.showPlace(names, index);
-    say("Opening…");
-    const state = await api.state(index), z = state.depth >> 1;
-    byId("slices").hidden = state.depth === 1;
-    Object.assign(byId("slice"), { max: state.depth - 1, value: z });
-    await show(state, await api.picture(index, z), z);
-    stage.fit();
-    say(panel.advice(state));
+    isRefreshDue = false;
+    await folder.scene?.refresh();
+    show();
   });
 }
 
-function followSlider() {
+/** @param {(scene: Scene) => api.Action} action made when it is its turn @param {() => void} [afterwards] */
+function act(action, afterwards) {
   enqueue(async () => {
-    const z = byId("slice").valueAsNumber;
-    if (!stage.content || z === shownSlice) return;
-    await show(stage.content.state, await api.picture(index, z), z);
-  });
-}
-
-/** @param {api.Action} action */
-function act(action) {
-  enqueue(async () => {
+    const { scene } = folder;
     try {
-      if (!stage.content) return;
-      if (action.kind === "save") say("Saving…");
-      const state = await api.act(index, action), { saved } = state;
-      await show(state, stage.content.picture, shownSlice);
+      if (!scene) return;
+      const made = action(scene);
+      say(made.kind === "save" ? "Saving…" : "");
+      await scene.act({ object: scene.key, ...made });
+      folder.strip.update(scene.index, scene.state);
+      const { saved } = scene.state;
       if (saved) say(`Saved ${saved.files.join(", ")}.`, { command: saved.command });
-      else say(panel.advice(state));
+      else if (scene.thing?.isEmpty) say("Nothing of this object is left. Paint on it, or draw another box.");
     } finally {
-      if (action.kind === "stroke" || action.kind === "box") stage.drafts.delete(action);
-      if (stage.content) panel.showState(stage.content.state); // a refused setting springs back
+      afterwards?.();
+      show(); // a refused setting springs back
     }
   });
 }
 
-/** @param {string} name */
-function chooseTool(name) {
-  tool = name === "box" || name === "pan" ? name : Number(name);
-  panel.press("tool", name);
-  showCursor();
+/** @param {Stage} stage @param {import("./stage.js").Draft} draft @param {Tool} tool */
+function finish(stage, draft, tool) {
+  if (!stage.content) return void stage.drafts.delete(draft);
+  const { plane, slice: { at } } = stage.content;
+  if (tool === "box" || tool === "new") tools.choose(api.OBJECT);
+  act((scene) => {
+    const isNew = tool === "new" || !scene.thing, { state } = scene;
+    const owner = isNew ? { object: state.nextObject, name: lastName } : {};
+    const [x0, y0, x1, y1] = draft.kind === "box" ? draft.corners ?? [] : [...draft.points[0], ...draft.points[0]];
+    const isOnObject = draft.kind === "box" ? draft.corners : draft.label === api.OBJECT;
+    if (scene.isVolume && isOnObject) scene.moveCursor(plane, [(x0 + x1) / 2, (y0 + y1) / 2]);
+    if (draft.kind === "stroke" || !draft.corners) return { ...draft, ...owner };
+    const last = isNew ? null : scene.thing?.box ?? null;
+    return { ...draft, ...owner, corners: deepened(draft.corners, plane, at, last, state) };
+  }, () => stage.drafts.delete(draft));
+}
+
+/** @param {Stage} stage @param {api.Point} point @param {Tool} tool */
+function pointAt({ content }, point, tool) {
+  if (!content) return;
+  if (tool === "cursor") return look((scene) => scene.moveCursor(content.plane, point));
+  const key = content.slice.layers.objectAt(point[0] / content.size[0], point[1] / content.size[1]);
+  if (key) chooseObject(key);
+}
+
+/** In turn, so that strokes that are still due go to the object that they were drawn for. @param {number} key */
+function chooseObject(key) {
+  enqueue(async () => look((scene) => (scene.key = key)));
+  if (["pick", "new"].includes(String(tools.hand().tool))) tools.choose(api.OBJECT);
+}
+
+/** @param {number} place @param {number} slices */
+function leaf(place, slices) {
+  look((scene) => {
+    const { axis } = scene.state.planes[place];
+    scene.setSlice(axis, scene.cursor[axis] + slices);
+  });
 }
 
 /** @param {string} name */
 function chooseView(name) {
-  stage.view = name;
-  panel.press("view", name);
-  stage.redraw();
+  for (const stage of stages) stage.view = name;
+  press("view", name);
+  show();
 }
-
-const hand = () => ({
-  tool: isSpaceDown ? "pan" : tool,
-  brush: byId("brush").valueAsNumber,
-  z: shownSlice,
-});
-const gestures = new Gestures(stage, hand, act);
-
-function showCursor() {
-  const { tool, brush } = hand(), cursor = byId("cursor");
-  canvas.classList.toggle("panning", tool === "pan");
-  cursor.style.visibility = typeof tool === "number" ? "visible" : "hidden";
-  cursor.style.width = cursor.style.height = `${brush}px`;
-}
-
-canvas.addEventListener("pointermove", (event) => {
-  byId("cursor").hidden = event.pointerType === "touch";
-  Object.assign(byId("cursor").style, { left: `${event.offsetX}px`, top: `${event.offsetY}px` });
-});
-canvas.addEventListener("pointerleave", () => (byId("cursor").hidden = true));
 
 addEventListener("click", (event) => {
-  const button = /** @type {Element} */ (event.target).closest("button");
-  if (button?.dataset.tool) chooseTool(button.dataset.tool);
-  if (button?.dataset.view) chooseView(button.dataset.view);
+  const { tool, view, object } = /** @type {Element} */ (event.target).closest("button")?.dataset ?? {};
+  if (tool) tools.choose(tool);
+  if (view) chooseView(view);
+  if (object) chooseObject(Number(object));
 });
-addEventListener("input", () => {
-  panel.showSliders();
-  showCursor();
-});
-for (const type of /** @type {const} */ (["keydown", "keyup"])) {
-  addEventListener(type, (event) => {
-    if (event.key === "Escape") gestures.abort();
-    // Away from the canvas, Space still presses the button that has the focus.
-    if (event.key !== " " || !(isSpaceDown || canvas.matches(":hover"))) return;
-    event.preventDefault();
-    isSpaceDown = type === "keydown";
-    showCursor();
-  });
-}
-addEventListener("blur", () => (isSpaceDown = false));
-addEventListener("beforeunload", (event) => stage.drafts.size > 0 && event.preventDefault());
+addEventListener("beforeunload", (event) => isBusy() && folder.scene && event.preventDefault());
 
-for (const kind of /** @type {const} */ (["undo", "redo", "save", "clear"])) {
-  byId(kind).onclick = () => act({ kind });
+for (const kind of /** @type {const} */ (["undo", "redo", "save", "clear", "delete"])) {
+  byId(kind).onclick = () => act(() => ({ kind }));
 }
-byId("previous").onclick = () => open(() => index - 1);
-byId("next").onclick = () => open(() => index + 1);
-byId("zoom-in").onclick = () => stage.zoom(1.4);
-byId("zoom-out").onclick = () => stage.zoom(1 / 1.4);
-byId("fit").onclick = () => stage.fit();
-byId("slice").oninput = followSlider;
-byId("add-label").onclick = () => {
-  const label = byId("labels").children.length + 1;
-  panel.offerLabels(label, colours);
-  chooseTool(String(label));
+byId("zoom-in").onclick = () => stages[used].zoom(1.4);
+byId("zoom-out").onclick = () => stages[used].zoom(1 / 1.4);
+byId("fit").onclick = () => stages.forEach((stage) => stage.fit());
+byId("class").onchange = () => {
+  const name = byId("class").value.trim();
+  if (name) act(() => ({ kind: "name", name: (lastName = name) }));
 };
+byId("smoothness").oninput = panel.showSmoothness;
 byId("model").onchange = byId("smoothness").onchange = () => {
   byId("model").blur(); // or it would take the shortcuts for itself
-  const model = byId("model").value || null;
-  act({ kind: "settings", model, smoothness: byId("smoothness").valueAsNumber });
+  const model = byId("model").value || null, smoothness = byId("smoothness").valueAsNumber;
+  act(() => ({ kind: "settings", model, smoothness }));
+};
+for (const { place } of stages) {
+  const slider = byId(`slice-${place}`);
+  slider.oninput = () => look((scene) => scene.setSlice(scene.state.planes[place].axis, slider.valueAsNumber));
+}
+byId("window-width").oninput = byId("window-level").oninput = () => {
+  const half = byId("window-width").valueAsNumber / 2, level = byId("window-level").valueAsNumber;
+  if (level - half < level + half) look((scene) => (scene.window = [level - half, level + half]));
+};
+byId("preset").onchange = () => {
+  byId("preset").blur();
+  look((scene) => (scene.window = byId("preset").value.split(",").map(Number)));
+};
+byId("depth-from").onchange = byId("depth-to").onchange = () => {
+  const range = [byId("depth-from").valueAsNumber, byId("depth-to").valueAsNumber + 1], place = used;
+  if (!(range[0] < range[1])) return say("The box's first slice must not lie after its last.", { isError: true });
+  act(({ state, thing }) => {
+    const ranges = rangesOf(thing?.box ?? [0, 0, state.width, state.height], state);
+    ranges[state.planes[place].axis] = range;
+    return { kind: "box", corners: boxOf(ranges) };
+  });
 };
 
-panel.offerModels(models);
-panel.offerLabels(api.BACKGROUND, colours);
-panel.listenToKeys();
-chooseTool(String(api.OBJECT));
+listenToKeys({
+  "[": () => tools.resize(-1),
+  "]": () => tools.resize(1),
+  ",": () => leaf(used, -1),
+  ".": () => leaf(used, 1),
+  k: () => enqueue(async () => byId("class").select()),
+  escape: () => gestures.forEach((each) => each.abort()),
+});
+panel.offerModels(overview.models);
+panel.offerClasses(overview.classes);
 chooseView("outline");
-open(() => (parseInt(location.hash.slice(1)) || 1) - 1);
+const firstUnseen = Math.max(overview.statuses.indexOf("unseen"), 0);
+folder.go(() => (parseInt(location.hash.slice(1)) || firstUnseen + 1) - 1);

@@ -1,43 +1,10 @@
-// The controls around the canvas. Whatever comes from the server is set as text, never as HTML.
+// Shows a scene in the controls around the canvas.
 
-import { BACKGROUND, OBJECT } from "./api.js";
+import { byId, make, press } from "./dom.js";
+import { rangesOf, shapeOf } from "./geometry.js";
+import { colourOf } from "./layers.js";
 
-/** @param {string} id */
-export const byId = (id) => /** @type {HTMLInputElement} */ (document.getElementById(id));
-
-/** @param {string} selector */
-export const buttons = (selector) =>
-  [.../** @type {NodeListOf<HTMLButtonElement>} */ (document.querySelectorAll(selector))];
-
-/** @param {string} text @param {{isError?: boolean, command?: string}} [more] */
-export function say(text, { isError = false, command = "" } = {}) {
-  byId("status").textContent = text;
-  byId("status").classList.toggle("error", isError);
-  byId("command").textContent = command;
-}
-
-/** Mark one of a group of buttons as chosen. @param {"tool" | "view"} group @param {string} value */
-export function press(group, value) {
-  for (const button of buttons(`[data-${group}]`)) {
-    button.ariaPressed = String(button.dataset[group] === value);
-  }
-}
-
-/** Offer the labels up to `last`. @param {number} last @param {string[]} colours */
-export function offerLabels(last, colours) {
-  const list = byId("labels");
-  for (let label = list.children.length + 1; label <= last; label++) {
-    const button = document.createElement("button"), dot = document.createElement("i");
-    const key = Object.assign(document.createElement("kbd"), { textContent: label });
-    const name = { [OBJECT]: "Object", [BACKGROUND]: "Background" }[label] ?? `Label ${label}`;
-    dot.className = "icon dot";
-    dot.style.background = colours[label];
-    button.dataset.tool = button.dataset.key = String(label);
-    button.append(dot, name, key);
-    list.append(button);
-  }
-  byId("add-label").disabled = list.children.length === colours.length - 1;
-}
+/** @typedef {import("./scene.js").Scene} Scene */
 
 /** @param {Record<string, string>} models descriptions by name */
 export function offerModels(models) {
@@ -46,66 +13,103 @@ export function offerModels(models) {
   }
 }
 
+/** @param {string[]} names */
+export function offerClasses(names) {
+  const known = [...byId("classes").children].map((option) => option.textContent ?? "");
+  byId("classes").replaceChildren(...[...new Set([...known, ...names])].map((name) => new Option(name)));
+}
+
 /** @param {string[]} names @param {number} index */
 export function showPlace(names, index) {
   document.title = `${names[index]} · segcut`;
   byId("name").textContent = names[index];
   byId("size").textContent = "";
-  byId("folder").hidden = names.length === 1;
   byId("position").textContent = `${index + 1} of ${names.length}`;
   byId("previous").disabled = index === 0;
-  byId("next").disabled = index === names.length - 1;
 }
 
-/** @param {import("./api.js").State} state */
-export function showState(state) {
-  const sizes = [state.width, state.height, ...(state.depth > 1 ? [state.depth] : [])];
-  byId("size").textContent = sizes.join(" × ");
+/** @param {Scene} scene @param {number} place of the plane that was used last */
+export function showScene(scene, place) {
+  const { state } = scene;
+  byId("size").textContent = [state.width, state.height, ...(scene.isVolume ? [state.depth] : [])].join(" × ");
   byId("undo").disabled = state.done === 0;
   byId("redo").disabled = state.undone === 0;
-  byId("smoothness").value = String(state.smoothness);
+  document.body.classList.toggle("volume", scene.isVolume);
+  showObjects(scene);
+  showSettings(scene);
+  showWindow(scene);
+  showPlanes(scene, place);
+}
+
+/** @param {Scene} scene */
+function showObjects({ state, thing, key }) {
+  const listed = JSON.stringify(state.objects.map((each) => [each.key, each.name, each.isEmpty]));
+  if (byId("objects").dataset.listed !== listed) {
+    let number = 0; // as they are saved
+    byId("objects").dataset.listed = listed;
+    byId("objects").replaceChildren(...state.objects.map((each) => {
+      const dot = make("i", { className: "icon dot" }), count = each.isEmpty ? "empty" : String(++number);
+      dot.style.background = colourOf(each.key);
+      const button = make("button", {}, dot, make("span", {}, each.name), make("small", {}, count));
+      button.dataset.object = String(each.key);
+      return button;
+    }));
+    offerClasses(state.objects.map((each) => each.name));
+  }
+  press("object", String(key));
+  byId("objects").querySelector("[aria-pressed=true]")?.scrollIntoView({ block: "nearest" });
+  setUnlessFocused("class", thing?.name ?? "");
+  byId("class").disabled = byId("delete").disabled = !thing;
+}
+
+/** @param {Scene} scene */
+function showSettings({ state, thing }) {
   const offered = [...byId("model").children].map((option) => option.getAttribute("value"));
-  if (state.model && !offered.includes(state.model)) {
-    offerModels({ [state.model]: "The model that this image was edited with" });
+  if (thing?.model && !offered.includes(thing.model)) {
+    offerModels({ [thing.model]: "The model that this image was edited with" });
   }
-  byId("model").value = state.model ?? "";
-  byId("model").disabled = state.modelUsed === null;
-  const chosen = state.model === null && state.modelUsed;
+  byId("model").value = thing?.model ?? "";
+  byId("model").disabled = state.isJoint || !thing;
+  const chosen = !thing?.model && thing?.modelUsed;
   byId("model").children[0].textContent = chosen ? `auto: ${chosen}` : "auto";
-  showSliders();
+  byId("smoothness").value = String(thing?.smoothness ?? 1);
+  byId("smoothness").disabled = !thing;
+  showSmoothness();
 }
 
-export function showSliders() {
-  byId("brush-value").value = `${byId("brush").value} px`;
+export function showSmoothness() {
   byId("smoothness-value").value = byId("smoothness").valueAsNumber.toFixed(1);
-  byId("slice-value").value = `${byId("slice").value} of 0–${byId("slice").max}`;
 }
 
-/** One line on what to do next. @param {import("./api.js").State} state */
-export function advice(state) {
-  if (state.modelUsed === null) return "Paint on each object with its own label, and on the background.";
-  if (state.lastLabel > 0 || state.box) {
-    return "Paint Object on what is missing and Background on what is too much, then save.";
-  }
-  return "This is the automatic result. Click or paint where it is wrong, or drag a box around the object.";
+/** @param {Scene} scene */
+function showWindow({ state, window }) {
+  byId("contrast").hidden = !state.levels;
+  byId("presets").hidden = !state.isCt;
+  const [low, high] = window ?? state.levels ?? [0, 1];
+  setUnlessFocused("window-width", String(Number((high - low).toPrecision(4))));
+  setUnlessFocused("window-level", String(Number(((low + high) / 2).toPrecision(4))));
+  if (window) byId("preset").value = window.join();
 }
 
-/** Make each button's `data-key` press it, and some other keys move a slider. */
-export function listenToKeys() {
-  /** @type {Record<string, [string, number]>} */
-  const nudges = { "[": ["brush", -1], "]": ["brush", 1], ",": ["slice", -1], ".": ["slice", 1] };
-  addEventListener("keydown", (event) => {
-    const isCommand = (event.ctrlKey || event.metaKey) && !event.altKey; // AltGr is Ctrl and Alt
-    if (event.target instanceof HTMLSelectElement && !isCommand) return;
-    const key = (isCommand ? (event.shiftKey ? "mod+shift+" : "mod+") : "") + event.key.toLowerCase();
-    const button = buttons("[data-key]").find((each) => each.dataset.key?.split(" ").includes(key));
-    if (button) {
-      event.preventDefault();
-      button.click();
-    } else if (key in nudges) {
-      const slider = byId(nudges[key][0]);
-      slider.stepUp(nudges[key][1]);
-      slider.dispatchEvent(new Event("input", { bubbles: true }));
-    }
+/** @param {Scene} scene @param {number} used */
+function showPlanes({ state, cursor, thing, isVolume }, used) {
+  const shape = shapeOf(state);
+  state.planes.forEach((plane, place) => {
+    const pane = byId(`pane-${place}`), { axis } = plane;
+    pane.classList.toggle("used", place === used);
+    Object.assign(byId(`slice-${place}`), { max: shape[axis] - 1, value: cursor[axis] });
+    byId(`title-${place}`).textContent = `${plane.name} · ${"zyx"[axis]} ${cursor[axis]} of 0–${shape[axis] - 1}`;
+    pane.querySelectorAll(".side").forEach((side, i) => (side.textContent = plane.sides[i] ?? ""));
   });
+  byId("depth").hidden = !(isVolume && thing?.box);
+  if (!isVolume || !thing?.box) return;
+  const { axis } = state.planes[used], [start, stop] = rangesOf(thing.box, state)[axis];
+  byId("depth-axis").textContent = "zyx"[axis];
+  setUnlessFocused("depth-from", String(start));
+  setUnlessFocused("depth-to", String(stop - 1));
+}
+
+/** @param {string} id @param {string} value */
+function setUnlessFocused(id, value) {
+  if (document.activeElement !== byId(id)) byId(id).value = value;
 }

@@ -73,7 +73,9 @@ def read(file: BinaryIO, request: ReadRequest) -> StoredImage:
     is_stated = "ElementSpacing" in fields or "ElementSize" in fields
     spacing = usable_spacing(image.GetSpacing()[:ndim][::-1]) if is_stated else None
     unit, own_axes = fields.get("DistanceUnits"), min(len(sizes), 3)
-    geometry = Geometry("metaimage", "ZYX", spacing, unit, usable_affine(affine), own_axes)
+    geometry = Geometry(
+        "metaimage", "ZYX", spacing, unit, usable_affine(affine), own_axes, is_oriented=True
+    )
     return StoredImage(pixels, request.name, None, spacing, geometry=geometry, data_files=paths)
 
 

@@ -52,7 +52,8 @@ def read(file: BinaryIO, request: ReadRequest) -> StoredImage:
         of_sform = steps_of(header.get_sform(), ndim)
         spacing = spacing if spacing and np.allclose(spacing, of_sform, atol=0) else of_sform
     affine = header.get_best_affine()
-    if not (header["sform_code"] or header["qform_code"]):  # nibabel would flip and centre it
+    is_oriented = bool(header["sform_code"] or header["qform_code"])
+    if not is_oriented:  # nibabel would flip and centre it
         affine = np.diag([*header["pixdim"][1:4], 1.0])
     if ndim == 2 and sizes[2] > 1:
         affine = from_slice(affine, request.frame or 0)
@@ -64,7 +65,7 @@ def read(file: BinaryIO, request: ReadRequest) -> StoredImage:
         None if alpha is None else alpha == 0,
         spacing,
         alpha,
-        geometry=Geometry("nifti", "ZYX", spacing, unit, affine, header),
+        geometry=Geometry("nifti", "ZYX", spacing, unit, affine, header, is_oriented=is_oriented),
     )
 
 

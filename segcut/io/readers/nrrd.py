@@ -217,6 +217,7 @@ def _geometry(header: dict[str, Any], spatial: list[int], ndim: int, index: int)
         units.pop() if len(units) == 1 else None,
         usable_affine(to_ras(name) @ from_slice(affine, index)),
         NrrdSpace(name, len(columns), len(spatial)),
+        is_oriented=(name or "").lower() in (*_TO_RAS, "left-posterior-superior", "lps"),
     )
 
 

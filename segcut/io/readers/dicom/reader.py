@@ -63,7 +63,9 @@ def _read_series(sources: Sequence[Path | BinaryIO], request: ReadRequest) -> St
         request.name,
         padding,
         spacing,
-        geometry=Geometry("dicom", "ZYX", spacing, unit, LPS_TO_RAS @ affine),
+        geometry=Geometry(
+            "dicom", "ZYX", spacing, unit, LPS_TO_RAS @ affine, is_oriented=first.is_oriented
+        ),
         icc_profile=usable_profile(first.header.get("ICCProfile"), pixels),
         data_files=tuple(source for source in sources if isinstance(source, Path)),
     )

@@ -75,11 +75,16 @@ class Slice:
         return _numbers(self.get(group, name) or detector.get(name))
 
     @functools.cached_property
+    def is_oriented(self) -> bool:
+        given = self._placing("PlaneOrientationSequence", "ImageOrientationPatient")
+        return len(given) == 6 and bool(np.cross(given[:3], given[3:]).any())
+
+    @functools.cached_property
     def directions(self) -> Array:
         """Of x, y and z, as columns."""
-        given = self._placing("PlaneOrientationSequence", "ImageOrientationPatient")
-        if len(given) != 6 or not np.cross(given[:3], given[3:]).any():
+        if not self.is_oriented:
             return np.eye(3)
+        given = self._placing("PlaneOrientationSequence", "ImageOrientationPatient")
         columns = np.column_stack([given[:3], given[3:], np.cross(given[:3], given[3:])])
         return np.asarray(columns / np.linalg.norm(columns, axis=0))
 

@@ -1,0 +1,92 @@
+"""Keeps a session in step with one object's hints, by undoing and adding only where they differ."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from segcut._runtime.arrays import Array, BoolArray, IntArray
+from segcut.editor.edits.plan import Pixels, Thing
+from segcut.editor.edits.steps import BACKGROUND, ERASER, OBJECT, Settings
+from segcut.pipeline.session import Session
+
+Mark = tuple[int, IntArray]  # a label, and the flat places that carry it
+
+
+@dataclass(frozen=True)
+class Bench:
+    """What the objects of one image share. All arrays have the shape of the working copy."""
+
+    shape: tuple[int, ...]
+    full_shape: tuple[int, ...]
+    pixels: Pixels
+    found_numbers: Array | None
+    found_marks: Array | None
+    found_several: bool
+    open_session: Callable[[Settings, dict[str, Any]], Session]
+
+
+class Follower:
+    def __init__(self, bench: Bench, key: int) -> None:
+        self._bench, self._key = bench, key
+        self._session: Session | None = None
+        self._opened_with: object = None
+        self._added: list[list[Mark]] = []  # for each step of the session
+
+    def follow(self, thing: Thing) -> Session:
+        marks, erased = self._marks(thing)
+        found = self._bench.found_marks if thing.is_found else None
+        found = None if found is None else np.where(erased, np.uint8(0), found)
+        opening = replace(thing, strokes=()), None if found is None else hash(found.tobytes())
+        if self._session is None or self._opened_with != opening:
+            self._session, self._opened_with, self._added = self._open(thing, found), opening, []
+        session, added = self._session, self._added
+        while not _starts_with(marks, [mark for step in added for mark in step]):
+            session.undo()
+            added.pop()
+        while due := marks[sum(map(len, added)) :]:
+            # In a scan every step starts afresh, so one step does for many.
+            if len(due) > 1 and not session._weighs_at_once(self._sides(marks)["foreground"]):
+                due = due[:1]
+            session.add(**self._sides(due))
+            added.append(due)
+        return session
+
+    def _open(self, thing: Thing, found: Array | None) -> Session:
+        bench = self._bench
+        hints: dict[str, Any] = {"box": thing.corners(bench.full_shape, bench.shape)}
+        if found is not None:
+            hints |= {"foreground": found == OBJECT, "background": found == BACKGROUND}
+        own = None if bench.found_numbers is None else bench.found_numbers == self._key
+        if thing.is_found and bench.found_several and thing.box is None:
+            hints["prior"] = own  # nothing else says which of them it is
+        session = bench.open_session(thing.settings, hints)
+        if thing.is_as_found and own is not None:
+            session._adopt(own)
+        return session
+
+    def _sides(self, marks: list[Mark]) -> dict[str, Any]:
+        seeds = np.zeros(self._bench.shape, np.uint8)
+        for label, places in marks:
+            seeds.flat[places] = label
+        return {"foreground": seeds == OBJECT, "background": seeds == BACKGROUND}
+
+    def _marks(self, thing: Thing) -> tuple[list[Mark], BoolArray]:
+        """The strokes, as if what was erased had never been drawn; and what was erased."""
+        erased, marks = np.zeros(math.prod(self._bench.shape), bool), []
+        for stroke in reversed(thing.strokes):
+            places = self._bench.pixels(stroke)
+            if stroke.label == ERASER:
+                erased[places] = True
+            elif (left := places[~erased[places]]).size:
+                marks.append((stroke.label, left))
+        return marks[::-1], erased.reshape(self._bench.shape)
+
+
+def _starts_with(marks: list[Mark], first: list[Mark]) -> bool:
+    return len(first) <= len(marks) and all(
+        label == other_label and np.array_equal(places, other_places)
+        for (label, places), (other_label, other_places) in zip(first, marks, strict=False)
+    )

@@ -1,0 +1,155 @@
+"""Turns a plan into numbered objects. The same steps give the same, however they were reached."""
+
+import functools
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+import segcut
+from segcut._runtime.arrays import Array, BoolArray
+from segcut.editor.edits.following import Bench, Follower
+from segcut.editor.edits.plan import Plan, Thing
+from segcut.editor.edits.start import Start
+from segcut.editor.edits.steps import BACKGROUND, OBJECT, Settings, Stroke
+from segcut.energy.given.lifted_image import LiftedImage
+from segcut.energy.measures.regions import Regions
+from segcut.energy.resample import pick, reduce_marks
+from segcut.io.default_model import Automatic
+from segcut.pipeline.session import Session
+
+_MOSTLY = 0.7  # of a part of the automatic result: with more taken, the rest is a sliver
+
+
+@dataclass(frozen=True)
+class Outcome:
+    numbers: Array  # each pixel's object, by its key in the plan
+    models: Mapping[int, str]  # of the objects that were segmented here
+
+
+class _Solved(NamedTuple):
+    thing: Thing
+    bits: Array
+    model: str
+
+
+class Replayer:
+    """Each object has a session of its own, so work on one leaves the others as they are."""
+
+    def __init__(
+        self,
+        lifted: LiftedImage,
+        full_shape: tuple[int, ...],
+        automatic: Automatic | None,
+        start: Start | None,
+    ) -> None:
+        self._lifted, self._automatic, shape = lifted, automatic, lifted.given_shape
+        pixels = functools.partial(Stroke.pixels, full_shape=full_shape, shape=shape)
+        self.bench = Bench(
+            shape,
+            full_shape,
+            functools.lru_cache(maxsize=2048)(pixels),
+            None if start is None else pick(start.numbers, shape),
+            None if start is None or start.marks is None else _reduced(start.marks, shape),
+            start is not None and len(start.names) > 1,
+            self._open_session,
+        )
+        self._followers: dict[int, Follower] = {}
+        self._solved: dict[int, _Solved] = {}
+        self._last_opened: tuple[Settings, Session] | None = None
+
+    def follow(self, plan: Plan) -> Outcome:
+        bench = self.bench
+        if plan.is_joint and (seeds := plan.joint_seeds(bench.shape, bench.pixels)).max() > 2:
+            return self._jointly(plan, seeds)
+        worked = {k: t for k, t in plan.things.items() if t.strokes or not t.is_as_found}
+        solved = {key: self._solve(key, thing) for key, thing in worked.items()}
+        numbers = np.zeros(bench.shape, np.uint16)
+        if bench.found_numbers is not None:
+            kept = [key for key, thing in plan.things.items() if thing.is_found]
+            numbers = np.where(np.isin(bench.found_numbers, kept), bench.found_numbers, numbers)
+        for key, own in solved.items():
+            numbers[(numbers == key) & ~self._unpacked(own.bits)] = 0
+        for key, own in solved.items():
+            numbers[(numbers == 0) & self._unpacked(own.bits)] = key
+        if len(plan.things) > 1:
+            for key in reversed(dict.fromkeys(stroke.object for stroke in reversed(plan.strokes))):
+                self._take_what_is_marked(numbers, plan, key)
+        return Outcome(numbers, {key: own.model for key, own in solved.items()})
+
+    def session(self, key: int, thing: Thing) -> Session:
+        return self._followers.setdefault(key, Follower(self.bench, key)).follow(thing)
+
+    def seeds(self, thing: Thing) -> Array:
+        return thing.seeds(self.bench.shape, self.bench.pixels, self.bench.found_marks)
+
+    def _solve(self, key: int, thing: Thing) -> _Solved:
+        if key not in self._solved or self._solved[key].thing != thing:
+            session = self.session(key, thing)
+            result = session.result
+            mask, is_clicked = result.mask, key > 1 and thing.box is None and not thing.is_found
+            if is_clicked and session._takes_lookalikes():
+                numbers = result.objects()
+                mask = mask & np.isin(numbers, numbers[self.seeds(thing) == OBJECT])
+            self._solved[key] = _Solved(thing, np.packbits(mask), result.model)
+        return self._solved[key]
+
+    def _take_what_is_marked(self, numbers: Array, plan: Plan, key: int) -> None:
+        """Where objects overlap, the older keeps its pixels unless the other is painted there."""
+        mask = self._unpacked(self._solved[key].bits)
+        if not (contested := mask & (numbers != key)).any():
+            return
+        marks = self.seeds(plan.things[key]) == OBJECT
+        for other in np.unique(numbers[contested & marks]).tolist():
+            theirs = numbers == other
+            taken = _parts_with(contested & theirs, marks)
+            numbers[taken] = key
+            if other and plan.things[other] == Thing(plan.things[other].settings):
+                part = _parts_with(theirs, taken)
+                if np.count_nonzero(taken) > _MOSTLY * np.count_nonzero(part):
+                    numbers[part & ~taken] = 0
+
+    def _open_session(self, settings: Settings, hints: dict[str, Any]) -> Session:
+        if self._last_opened is not None and self._last_opened[0] == settings:
+            return self._last_opened[1]._sibling(**hints)
+        model = settings.model or self._automatic
+        session = Session(self._lifted, model=model, smoothness=settings.smoothness, **hints)
+        self._last_opened = settings, session
+        return session
+
+    def _jointly(self, plan: Plan, seeds: Array) -> Outcome:
+        first = plan.things.get(OBJECT, Thing(Settings()))
+        seeds = with_background(seeds, first.corners(self.bench.full_shape, self.bench.shape))
+        smoothness = first.settings.smoothness
+        labels = segcut.segment_labels(self._lifted, seeds=seeds, smoothness=smoothness).labels
+        return Outcome(np.where(labels == BACKGROUND, 0, labels).astype(np.uint16), {})
+
+    def _unpacked(self, bits: Array) -> BoolArray:
+        shape = self.bench.shape
+        return np.unpackbits(bits, count=int(np.prod(shape))).view(bool).reshape(shape)
+
+
+def _parts_with(mask: BoolArray, seeds: BoolArray) -> BoolArray:
+    shape = (1, *mask.shape)[-3:]
+    regions = Regions.of(mask.reshape(shape))
+    return regions.mask_of(regions.touching(seeds.reshape(shape))).reshape(mask.shape)
+
+
+def _reduced(marks: Array, shape: tuple[int, ...]) -> Array:
+    on, off = (reduce_marks(marks == label, shape) for label in (OBJECT, BACKGROUND))
+    return np.select([on, off], [OBJECT, BACKGROUND]).astype(np.uint8)
+
+
+def with_background(seeds: Array, box: list[float] | None) -> Array:
+    """Seeds for many labels. Outside a box is background; so is the frame, until some is marked."""
+    inside = np.zeros(seeds.shape, bool)
+    if box is not None:
+        starts, stops = np.maximum(np.reshape(box, (2, -1))[:, ::-1], 0)
+        inside[tuple(map(slice, np.floor(starts).astype(int), np.ceil(stops).astype(int)))] = True
+    if box is None or inside.all():
+        if (seeds == BACKGROUND).any():
+            return seeds
+        inside[:] = False
+        inside[..., 1:-1, 1:-1] = True
+    return np.where(inside | (seeds > 0), seeds, np.uint8(BACKGROUND))
