@@ -3,7 +3,7 @@
     python scripts/bench/corrections.py --photos SET ... --scans SET ...
 
 A set is a folder with images/ and masks/, matched by name. In photos, clicks go to the middle of
-the largest error until the IoU is 0.85. In scans, the editor gets the strokes of three slices one
+the largest error until the IoU is 0.85. In scans, a `Session` gets the strokes of three slices one
 slice at a time. With no set, it times strokes in a phantom of 256 x 256 x 128 voxels.
 """
 
