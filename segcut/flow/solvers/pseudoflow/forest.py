@@ -20,6 +20,7 @@ class Forest(NamedTuple):
     child: IntArray  # the first child; the rest follow by `right`
     right: IntArray
     left: IntArray
+    passed: IntArray  # this child and those before it have higher labels than the node; or NONE
 
 
 def plant_forest(network: Network) -> Forest:
@@ -35,18 +36,24 @@ def parent_of(network: Network, forest: Forest, node: int) -> int:
 @inline
 def attach(network: Network, forest: Forest, node: int, arc: int) -> None:
     parent = at(network.head[at(arc)])
-    sibling = forest.child[parent]
-    forest.upward[at(node)], forest.child[parent] = arc, node
-    forest.left[at(node)], forest.right[at(node)] = NONE, sibling
-    if sibling != NONE:
-        forest.left[at(sibling)] = node
+    left = forest.passed[parent]
+    if left == NONE:
+        right, forest.child[parent] = forest.child[parent], node
+    else:
+        right, forest.right[at(left)] = forest.right[at(left)], node
+    forest.upward[at(node)], forest.left[at(node)], forest.right[at(node)] = arc, left, right
+    if right != NONE:
+        forest.left[at(right)] = node
 
 
 @inline
 def detach(network: Network, forest: Forest, node: int) -> None:
     left, right = forest.left[at(node)], forest.right[at(node)]
+    parent = at(parent_of(network, forest, node))
+    if forest.passed[parent] == node:
+        forest.passed[parent] = left
     if left == NONE:
-        forest.child[at(parent_of(network, forest, node))] = right
+        forest.child[parent] = right
     else:
         forest.right[at(left)] = right
     if right != NONE:
@@ -60,6 +67,21 @@ def next_with_label(labels: Labels, forest: Forest, node: int, label: int) -> in
     while node != NONE and labels.label[at(node)] != label:
         node = wide(forest.right[at(node)])
     return node
+
+
+@inline
+def child_with_label(labels: Labels, forest: Forest, node: int, label: int) -> int:
+    """A child that has the label of `node`, or NONE.
+
+    Like the arcs, each child is passed once for a label, or a hub would take quadratic time.
+    Whoever relabels `node` resets `passed`.
+    """
+    last = wide(forest.passed[at(node)])
+    child = wide(forest.child[at(node)] if last == NONE else forest.right[at(last)])
+    while child != NONE and labels.label[at(child)] != label:
+        last, child = child, wide(forest.right[at(child)])
+    forest.passed[at(node)] = last
+    return child
 
 
 @inline

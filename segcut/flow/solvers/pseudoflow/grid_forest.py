@@ -34,6 +34,8 @@ class Buckets(NamedTuple):
     front: IntArray
     back: IntArray
     population: IntArray  # how many nodes have the label, active or not
+    used: IntArray  # a bit for each label whose queue may hold a root, the highest label first
+    used_words: IntArray  # a bit for each word of `used` that is not 0
 
 
 def plant_forest(lattice: Lattice) -> Forest:
@@ -49,7 +51,10 @@ def plant_forest(lattice: Lattice) -> Forest:
 
 
 def empty_buckets(horizon: int) -> Buckets:
-    return Buckets(*(np.zeros(horizon + 2, np.int32) for _ in Buckets._fields))
+    labels = horizon + 2
+    lengths = labels, labels, labels, labels // WORD + 1, labels // WORD**2 + 1
+    types = np.int32, np.int32, np.int32, np.int64, np.int64
+    return Buckets(*map(np.zeros, lengths, types))
 
 
 @inline
@@ -58,9 +63,41 @@ def activate(forest: Forest, buckets: Buckets, root: int) -> None:
     forest.next[at(root)] = NOBODY
     if buckets.front[label] == NOBODY:
         buckets.front[label] = root
+        word = label // at(WORD)
+        buckets.used[word] |= _bit(wide(label))
+        buckets.used_words[word // at(WORD)] |= _bit(wide(word))
     else:
         forest.next[at(buckets.back[label])] = root
     buckets.back[label] = root
+
+
+@inline
+def next_lower(buckets: Buckets, empty: int) -> int:
+    """The highest label below the `empty` one whose queue may hold a root, or NONE.
+
+    On a long and narrow grid, a walk over the empty queues would be most of the work.
+    """
+    word = empty // WORD
+    buckets.used[at(word)] &= ~_bit(empty)
+    lower = buckets.used[at(word)] & -_bit(empty)
+    if lower == 0:
+        group = word // WORD
+        if buckets.used[at(word)] == 0:
+            buckets.used_words[at(group)] &= ~_bit(word)
+        words = buckets.used_words[at(group)] & -2 * _bit(word)
+        while words == 0:
+            if group == 0:
+                return NONE
+            group -= 1
+            words = buckets.used_words[at(group)]
+        word = (group + 1) * WORD - 1 - lowest_bit(words)
+        lower = buckets.used[at(word)]
+    return (word + 1) * WORD - 1 - lowest_bit(lower)
+
+
+@inline
+def _bit(index: int) -> int:
+    return bit_of(~index)
 
 
 @kernel

@@ -11,7 +11,14 @@ Roots are taken in *waves*: a relabelled root waits until the lower labels have 
 from segcut._runtime.arrays import IntArray
 from segcut._runtime.jit import at, inline, kernel, lowest_bit, wide
 from segcut.flow.solvers.lattice.residual import BLOCK, WORD, Lattice, bit_of, push, word_of
-from segcut.flow.solvers.pseudoflow.grid_forest import NOBODY, NONE, Buckets, Forest, activate
+from segcut.flow.solvers.pseudoflow.grid_forest import (
+    NOBODY,
+    NONE,
+    Buckets,
+    Forest,
+    activate,
+    next_lower,
+)
 
 COUNTERS = ("mergers", "pushes", "relabels", "gaps")
 MERGERS, PUSHES, RELABELS, GAPS = range(len(COUNTERS))
@@ -37,7 +44,7 @@ def run_waves(
         while label >= 0:
             root = wide(buckets.front[at(label)])
             if root == NOBODY:
-                label -= 1
+                label = next_lower(buckets, label)
                 continue
             if counters[PUSHES] >= push_limit:
                 return max(highest, label)

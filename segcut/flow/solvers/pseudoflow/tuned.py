@@ -30,8 +30,8 @@ from segcut.flow.solvers.distance_labels import (
 )
 from segcut.flow.solvers.pseudoflow.forest import (
     Forest,
+    child_with_label,
     hang,
-    next_with_label,
     parent_of,
     plant_forest,
     push_path,
@@ -74,7 +74,7 @@ def _run_phases(network: Network) -> dict[str, int]:
             if _process_roots(network, labels, forest, counters, limit):
                 return named(COUNTERS, counters)
         live = relabel_globally(network, labels)
-        forest.upward[:] = forest.child[:] = NONE
+        forest.upward[:] = forest.child[:] = forest.passed[:] = NONE
 
 
 @kernel
@@ -127,12 +127,13 @@ def _find_merger_arc(
         arc = admissible_arc(network, labels, node)
         if arc != NONE:
             return node, arc
-        below = next_with_label(labels, forest, wide(forest.child[at(node)]), label)
+        below = child_with_label(labels, forest, node, label)
         while below == NONE:
             set_label(network, labels, node, label + 1)
+            forest.passed[at(node)] = NONE
             counters[RELABELS] += 1
             if node == root:
                 return root, NONE
-            below = next_with_label(labels, forest, wide(forest.right[at(node)]), label)
             node = parent_of(network, forest, node)
+            below = child_with_label(labels, forest, node, label)
         node = below

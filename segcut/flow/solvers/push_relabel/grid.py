@@ -12,7 +12,14 @@ from segcut._runtime.jit import at, inline, kernel, lowest_bit, wide
 from segcut._runtime.progress import Progress, report
 from segcut.flow.solvers.lattice.residual import BLOCK, WORD, Lattice, push, word_of
 from segcut.flow.solvers.pseudoflow.grid import WORK_PER_CALL, GridPseudoflow, Slab
-from segcut.flow.solvers.pseudoflow.grid_forest import NOBODY, NONE, Buckets, Forest, activate
+from segcut.flow.solvers.pseudoflow.grid_forest import (
+    NOBODY,
+    NONE,
+    Buckets,
+    Forest,
+    activate,
+    next_lower,
+)
 
 STATS = ("saturating_pushes", "nonsaturating_pushes", "relabels", "gaps", "global_relabels")
 SATURATING, NONSATURATING, RELABELS, GAPS, GLOBAL_RELABELS = range(len(STATS))
@@ -56,7 +63,7 @@ def _run_waves(
         while label >= 0:
             node = wide(buckets.front[at(label)])
             if node == NOBODY:
-                label -= 1
+                label = next_lower(buckets, label)
                 continue
             work += 1
             if work > WORK_PER_CALL:
