@@ -32,5 +32,6 @@ from .pipeline.segment_labels import LabelSegmentation as LabelSegmentation
 from .pipeline.segment_labels import segment_labels as segment_labels
 from .pipeline.session import Session as Session
 from .pipeline.warmup import warmup as warmup
+from .tiled.min_cut import tiled_min_cut as tiled_min_cut
 
 __version__: str

@@ -1,9 +1,13 @@
+import contextlib
+import json
 import os
+import subprocess
 
 import pytest
 from hypothesis import HealthCheck, settings
 
 from segcut.io import hub
+from tests.batch.scenes import start, wait_until
 from tests.helpers import REPOSITORY, skip_unless_required
 
 settings.register_profile(
@@ -43,3 +47,36 @@ def shared_data():
     if not folder.is_dir():
         pytest.skip("the outside data in ../shared/data is absent")
     return folder
+
+
+@pytest.fixture
+def cluster(request, tmp_path, monkeypatch):
+    """The address of a scheduler on loopback, and the processes of its two workers.
+
+    An indirect parameter is how often Dask tries a dead worker's tasks again. By default it gives
+    up at once, which leaves them to segcut.
+    """
+    distributed = pytest.importorskip("distributed")
+    file = tmp_path / "scheduler.json"
+    retries = getattr(request, "param", 0)
+    monkeypatch.setenv("DASK_DISTRIBUTED__SCHEDULER__ALLOWED_FAILURES", str(retries))
+    with contextlib.ExitStack() as stack:
+
+        def launch(role, *arguments):
+            local = "--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"
+            quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL, "cwd": tmp_path}
+            process = start(
+                role, *local, "--scheduler-file", file, *arguments, module="dask", **quiet
+            )
+            stack.enter_context(process)
+            stack.callback(process.kill)
+            return process
+
+        launch("scheduler", "--port", 0)
+        own = "--nthreads", 1, "--no-nanny", "--local-directory", tmp_path
+        workers = [launch("worker", *own) for _ in range(2)]
+        wait_until(lambda: file.exists() and file.read_text().rstrip().endswith("}"))
+        address = json.loads(file.read_text())["address"]
+        with distributed.Client(address, set_as_default=False) as client:
+            client.wait_for_workers(2, timeout=120)
+        yield address, workers

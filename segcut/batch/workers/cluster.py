@@ -3,7 +3,6 @@
 import contextlib
 import functools
 import itertools
-import logging
 import math
 import queue
 import threading
@@ -12,8 +11,8 @@ from concurrent.futures import CancelledError
 from typing import Any, TypeVar
 
 import segcut
+from segcut._runtime.cluster import connected, require_workers
 from segcut._runtime.memory import available_memory
-from segcut.batch import places
 from segcut.batch.items import Outcome, Task
 from segcut.batch.workers import work
 from segcut.batch.workers.gate import Gate
@@ -21,7 +20,6 @@ from segcut.batch.workers.process import WorkerProcess
 
 Ticket = TypeVar("Ticket")
 
-_log = logging.getLogger("segcut.batch")
 _TASKS_PER_THREAD = 3  # enough to hide the round trips
 _RECOUNT_EVERY = 50  # tasks; workers may join or leave
 _making_gate = threading.Lock()
@@ -31,14 +29,9 @@ _idle_processes: list[WorkerProcess] = []  # on a Dask worker, for tasks with a 
 def run_on_cluster(
     tasks: Iterator[tuple[Ticket, Task]], options: dict[str, Any], address: str, threads: int
 ) -> Generator[tuple[Ticket, Outcome], None, None]:
-    distributed = places.cluster_module("distributed", "--scheduler")
-    try:
-        client = distributed.Client(address, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise segcut.SegcutError(
-            f"Cannot reach a Dask scheduler at {address}: {error}. Start one with `dask scheduler`."
-        ) from None
-    with client:
+    with connected(address) as client:
+        import distributed
+
         try:
             _prepare_hosts(client, options)
             suspects = []
@@ -63,9 +56,7 @@ def run_on_cluster(
 
 def _prepare_hosts(client: Any, options: dict[str, Any]) -> None:
     """Compile in one worker of each host, whose other workers share its cache."""
-    if not client.nthreads():
-        _log.warning("The scheduler has no workers yet. Waiting for one.")
-        client.wait_for_workers(1)
+    require_workers(client)
     by_host = {address.rpartition(":")[0]: address for address in client.nthreads()}
     trials = [
         client.submit(work.prepare, options, workers=address, allow_other_workers=True, pure=False)

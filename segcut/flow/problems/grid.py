@@ -60,7 +60,7 @@ class GridGraph(CopiedWhole):
             raise SegcutError(
                 f"sink has shape {self.sink.shape}, but source has {self.shape}. They must match."
             )
-        self.offsets = _checked_offsets(offsets, len(self.shape))
+        self.offsets = checked_offsets(offsets, len(self.shape))
         self.forward = self._checked_planes(forward, "forward")
         symmetric = backward is None or backward is forward
         self.backward = self.forward if symmetric else self._checked_planes(backward, "backward")
@@ -132,7 +132,7 @@ def _cut_arcs(grid: GridGraph, side: BoolArray) -> Iterator[Array]:
         yield backward[here][crossing][~leaves]
 
 
-def _checked_offsets(given: Iterable[Sequence[int]], ndim: int) -> tuple[Offset, ...]:
+def checked_offsets(given: Iterable[Sequence[int]], ndim: int) -> tuple[Offset, ...]:
     try:
         offsets = tuple(tuple(operator.index(step) for step in offset) for offset in given)
     except TypeError:

@@ -63,7 +63,7 @@ class IntegerGrid:
         if self.scale is None:
             terminal = max(int(source.max(initial=0)), int(sink.max(initial=0)))
             return _integer_supply(source, sink, terminal, self.decisive)
-        return _rounded(source.astype(np.float64) - sink, self.scale, self.decisive)
+        return rounded(source.astype(np.float64) - sink, self.scale, self.decisive)
 
     def cut_value(self, side: BoolArray) -> int:
         terminals = np.maximum(self.supply, 0), np.maximum(-self.supply, 0)
@@ -87,10 +87,10 @@ def to_integers(grid: GridGraph, least_scale: int | None = None) -> IntegerGrid:
     if any(a.dtype.kind == "f" for a in (grid.source, grid.sink, *grid.forward, *grid.backward)):
         return _from_floats(grid, math.isinf(edge), least_scale)
     forward, backward, ceiling = grid.forward, grid.backward, None
-    edges_fit = _type_for(_decisive(grid, edge)) is not None
+    edges_fit = type_for(_decisive(grid, edge)) is not None
     if not edges_fit:
         edge = _flow_bound(grid.source, grid.sink) + 1  # an arc above that is in no minimum cut
-        if _type_for(_decisive(grid, edge)) is None:
+        if type_for(_decisive(grid, edge)) is None:
             edge = ceiling = largest_safe_edge(grid)
         forward, backward = (
             tuple(np.minimum(plane.astype(np.uint64), int(edge)) for plane in planes)
@@ -107,7 +107,7 @@ def _decisive(grid: GridGraph, edge: float) -> int:
     return 2 * len(grid.offsets) * int(edge) + 1
 
 
-def _type_for(decisive: int) -> type[np.signedinteger[Any]] | None:
+def type_for(decisive: int) -> type[np.signedinteger[Any]] | None:
     for dtype in (np.int32, np.int64):
         if HEADROOM * decisive <= np.iinfo(dtype).max:
             return dtype
@@ -127,7 +127,7 @@ def _flow_bound(source: Array, sink: Array) -> int:
 
 
 def _integer_supply(source: Array, sink: Array, terminal: int, decisive: int) -> IntArray:
-    dtype = _type_for(decisive)
+    dtype = type_for(decisive)
     if terminal > np.iinfo(np.int64).max:
         source, sink = source.astype(np.uint64), sink.astype(np.uint64)
         shared = np.minimum(source, sink)
@@ -156,18 +156,18 @@ def _from_floats(grid: GridGraph, has_infinite_edge: bool, least_scale: int | No
     scale = safe_scale if least_scale is None else min(max(safe_scale, least_scale), FINEST_SCALE)
 
     decisive = _decisive(grid, infinite)
-    integer_forward = tuple(_rounded(plane, scale, infinite) for plane in forward)
+    integer_forward = tuple(rounded(plane, scale, infinite) for plane in forward)
     integer_backward = integer_forward
     if grid.backward is not grid.forward:
-        integer_backward = tuple(_rounded(plane, scale, infinite) for plane in backward)
-    units = _rounded(supply, scale, decisive)
+        integer_backward = tuple(rounded(plane, scale, infinite) for plane in backward)
+    units = rounded(supply, scale, decisive)
     planes = integer_forward, integer_backward
     return IntegerGrid(
         units, grid.offsets, *planes, decisive, scale, not has_infinite_edge, scale - safe_scale
     )
 
 
-def _rounded(values: Array, scale: int, limit: int) -> IntArray:
+def rounded(values: Array, scale: int, limit: int) -> IntArray:
     with np.errstate(over="ignore", under="ignore"):
         scaled = np.clip(np.ldexp(values, scale), -(2.0**62), 2.0**62)
     # Nothing rounds to zero: a node with any supply at all still leans its way.

@@ -1,7 +1,6 @@
 """Real processes, really killed."""
 
 import contextlib
-import json
 import os
 import signal
 import subprocess
@@ -108,35 +107,6 @@ def test_a_worker_leaves_no_read_pending_on_standard_input():
 
 def test_a_crash_on_windows_is_named_by_its_usual_code():
     assert "0xc0000005" in obituary(3221225477)
-
-
-@pytest.fixture
-def cluster(tmp_path, monkeypatch):
-    """The address of a scheduler on loopback, and the processes of its two workers."""
-    distributed = pytest.importorskip("distributed")
-    file = tmp_path / "scheduler.json"
-    # Dask then gives up on a dead worker's tasks at once, which leaves them to segcut.
-    monkeypatch.setenv("DASK_DISTRIBUTED__SCHEDULER__ALLOWED_FAILURES", "0")
-    with contextlib.ExitStack() as stack:
-
-        def launch(role, *arguments):
-            local = "--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"
-            quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL, "cwd": tmp_path}
-            process = start(
-                role, *local, "--scheduler-file", file, *arguments, module="dask", **quiet
-            )
-            stack.enter_context(process)
-            stack.callback(process.kill)
-            return process
-
-        launch("scheduler", "--port", 0)
-        own = "--nthreads", 1, "--no-nanny", "--local-directory", tmp_path
-        workers = [launch("worker", *own) for _ in range(2)]
-        wait_until(lambda: file.exists() and file.read_text().rstrip().endswith("}"))
-        address = json.loads(file.read_text())["address"]
-        with distributed.Client(address, set_as_default=False) as client:
-            client.wait_for_workers(2, timeout=120)
-        yield address, workers
 
 
 def test_a_cluster_that_loses_a_worker_gives_the_local_masks(tmp_path, cluster, monkeypatch):

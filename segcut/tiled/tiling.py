@@ -1,0 +1,103 @@
+"""Divides a grid into boxes, and finds the box of a cell."""
+
+import itertools
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from segcut._runtime.arrays import IntArray, Window
+
+Shape = tuple[int, ...]
+
+
+@dataclass(frozen=True)
+class Tiling:
+    """Boxes, numbered in row-major order."""
+
+    borders: tuple[tuple[int, ...], ...]  # along each axis, from 0 to its length
+
+    @classmethod
+    def of(cls, shape: Shape, box: Shape) -> "Tiling":
+        pairs = zip(shape, box, strict=True)
+        return cls(tuple((*range(0, length, side), length) for length, side in pairs))
+
+    @property
+    def counts(self) -> Shape:
+        return tuple(len(along) - 1 for along in self.borders)
+
+    def __len__(self) -> int:
+        return math.prod(self.counts)
+
+    def divided(self, box: Shape) -> "Tiling":
+        """With each box cut evenly into ones no larger than `box`."""
+        finer = []
+        for along, side in zip(self.borders, box, strict=True):
+            own = [0]
+            for start, stop in itertools.pairwise(along):
+                parts = -((start - stop) // side)
+                own += (start + (stop - start) * (part + 1) // parts for part in range(parts))
+            finer.append(tuple(own))
+        return Tiling(tuple(finer))
+
+    def window(self, number: int) -> Window:
+        places = zip(self.borders, np.unravel_index(number, self.counts), strict=True)
+        return tuple(slice(along[place], along[place + 1]) for along, place in places)
+
+    def holding(self, cells: Sequence[IntArray]) -> IntArray:
+        """The box of each cell, from an array of coordinates for each axis."""
+        pairs = zip(self.borders, cells, strict=True)
+        places = [np.searchsorted(along, own, side="right") - 1 for along, own in pairs]
+        return np.asarray(np.ravel_multi_index(places, self.counts))
+
+    def meeting(self, window: Window) -> Iterator[int]:
+        """The boxes that share a cell with `window`."""
+        spans = (
+            range(
+                int(np.searchsorted(a, own.start, "right")) - 1, int(np.searchsorted(a, own.stop))
+            )
+            for a, own in zip(self.borders, window, strict=True)
+        )
+        return (int(np.ravel_multi_index(p, self.counts)) for p in itertools.product(*spans))
+
+
+def box_within(most_cells: float, shape: Shape, chunk: Shape | None = None) -> Shape:
+    """A compact box of up to so many cells: whole chunks, or else an even part of one."""
+    box = list(map(min, chunk or shape, shape))
+    while math.prod(box) > max(most_cells, 1):
+        longest = box.index(max(box))
+        box[longest] = -(-box[longest] // 2)
+    while short := [axis for axis in range(len(box)) if box[axis] < shape[axis]]:
+        axis = min(reversed(short), key=lambda axis: box[axis])
+        doubled = [*box[:axis], min(2 * box[axis], shape[axis]), *box[axis + 1 :]]
+        if math.prod(doubled) > most_cells:
+            break
+        box = doubled
+    return tuple(box)
+
+
+def shape_of(window: Window) -> Shape:
+    return tuple(max(part.stop - part.start, 0) for part in window)
+
+
+def shifted(window: Window, offset: Sequence[int]) -> Window:
+    return tuple(
+        slice(p.start + step, p.stop + step) for p, step in zip(window, offset, strict=True)
+    )
+
+
+def common(one: Window, other: Window) -> Window:
+    starts = [max(a.start, b.start) for a, b in zip(one, other, strict=True)]
+    triples = zip(starts, one, other, strict=True)
+    return tuple(slice(start, max(min(a.stop, b.stop), start)) for start, a, b in triples)
+
+
+def around(*windows: Window) -> Window:
+    axes = zip(*windows, strict=True)
+    return tuple(slice(min(p.start for p in own), max(p.stop for p in own)) for own in axes)
+
+
+def inside(window: Window, outer: Window) -> Window:
+    """`window`, counted from the start of `outer`."""
+    return shifted(window, [-part.start for part in outer])
