@@ -115,7 +115,9 @@ def run_line(line):
 
 
 @pytest.mark.parametrize("page", [p for p in PAGES if any(examples(p))], ids=lambda p: p.name)
-def test_the_examples_run(page, readers_files, tmp_path, monkeypatch):
+def test_the_examples_run(page, readers_files, tmp_path, monkeypatch, request):
+    if any('based_on = "deep"' in text for _, text in examples(page)):
+        request.getfixturevalue("real_weights")
     monkeypatch.chdir(shutil.copytree(readers_files, tmp_path / "here"))
     with batch_in_this_process():
         for language, text in examples(page):
