@@ -1,4 +1,4 @@
-"""Names for array types, and the slices that pair each pixel with a neighbour."""
+"""Names for array types, and windows: the slices that pick a part of an array."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -20,6 +20,21 @@ def neighbour_windows(offset: Sequence[int]) -> tuple[Window, Window]:
     here = tuple(slice(max(-step, 0), -step if step > 0 else None) for step in offset)
     there = tuple(slice(max(step, 0), step if step < 0 else None) for step in offset)
     return here, there
+
+
+def relative_window(window: Window, around: Window) -> Window:
+    """`window`, counted from the start of `around`."""
+    return tuple(
+        slice(part.start - outer.start, part.stop - outer.start)
+        for part, outer in zip(window, around, strict=True)
+    )
+
+
+def overlap(one: Window, other: Window) -> Window:
+    """No slice ends before it starts, even where the two have nothing in common."""
+    starts = [max(a.start, b.start) for a, b in zip(one, other, strict=True)]
+    triples = zip(starts, one, other, strict=True)
+    return tuple(slice(start, max(min(a.stop, b.stop), start)) for start, a, b in triples)
 
 
 def bounding_window(mask: BoolArray, margins: Sequence[int]) -> Window | None:

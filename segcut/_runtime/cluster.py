@@ -3,20 +3,26 @@
 import contextlib
 import logging
 from collections.abc import Iterator
+from importlib import import_module
 from typing import Any
 
 from segcut._errors import SegcutError
 
 _log = logging.getLogger("segcut.batch")
+_TASKS_PER_THREAD = 3  # enough to hide the round trips
+
+
+def cluster_module(name: str, purpose: str) -> Any:
+    try:
+        return import_module(name)
+    except ImportError:
+        raise SegcutError(f"{purpose} needs {name}: pip install {name}") from None
 
 
 @contextlib.contextmanager
 def connected(scheduler: Any) -> Iterator[Any]:
     """A client for an address or a cluster. A caller's own client stays open."""
-    try:
-        import distributed
-    except ImportError:
-        raise SegcutError("--scheduler needs distributed: pip install distributed") from None
+    distributed = cluster_module("distributed", "--scheduler")
     if isinstance(scheduler, distributed.Client):
         yield scheduler
         return
@@ -35,3 +41,8 @@ def require_workers(client: Any) -> None:
     if not client.nthreads():
         _log.warning("The scheduler has no workers yet. Waiting for one.")
         client.wait_for_workers(1)
+
+
+def tasks_in_flight(client: Any) -> int:
+    """How many keep all the cluster's threads busy."""
+    return _TASKS_PER_THREAD * max(int(sum(client.nthreads().values())), 1)

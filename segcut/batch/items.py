@@ -8,6 +8,8 @@ from segcut.io.default_model import Automatic
 
 STATE_FOLDER = ".segcut"  # within the output folder
 EXPORT_MARK = ".segcut-export"  # in a folder that holds copies of the images
+OUTPUT_ENDINGS = "_mask", "_overlay", "_cutout", "_objects", "_labels", "_seeds"
+COMPANION_ENDINGS = *OUTPUT_ENDINGS, "_strokes", "_prior"
 THUMBNAIL_SIDE = 192
 FILE_HINTS = "seeds", "prior", "labels", "colours", "backdrop"
 READING_OPTIONS = "frame", "axes", "dpi", "max_pixels"

@@ -15,12 +15,14 @@ import re
 import shutil
 import stat
 import tempfile
+import unicodedata
 from collections.abc import Iterator, Mapping, Sequence
 from importlib import import_module
 from pathlib import Path
 from typing import Any, BinaryIO
 
 from segcut._errors import SegcutError
+from segcut._runtime.cluster import cluster_module
 from segcut.io.output import write_whole
 
 _URL = re.compile(r"([a-z][a-z0-9+.-]+://)(.*)", re.IGNORECASE | re.DOTALL)
@@ -248,11 +250,9 @@ def scratch_folder() -> Iterator[Path]:
         yield Path(folder)
 
 
-def cluster_module(name: str, purpose: str) -> Any:
-    try:
-        return import_module(name)
-    except ImportError:
-        raise SegcutError(f"{purpose} needs {name}: pip install {name}") from None
+def folded(name: str) -> str:
+    """Equal for names that Windows or macOS would take for the same file."""
+    return unicodedata.normalize("NFC", name).casefold()
 
 
 def with_places(message: str, copies: Mapping[str, Path]) -> str:

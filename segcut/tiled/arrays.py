@@ -47,10 +47,9 @@ def sliceable(given: Any, name: str) -> Sliceable:
     whole = given
     while isinstance(whole.base, np.ndarray):
         whole = whole.base
-    is_on_disk = isinstance(whole, np.memmap) and whole.mode in ("r", "r+", "w+")
-    if is_on_disk and isinstance(whole, np.memmap) and Path(str(whole.filename)).is_file():
-        return MappedFile(given, whole)
-    return given
+    if not isinstance(whole, np.memmap) or whole.mode not in ("r", "r+", "w+"):
+        return given
+    return MappedFile(given, whole) if Path(str(whole.filename)).is_file() else given
 
 
 def read(array: Sliceable, window: Window, name: str) -> Array:

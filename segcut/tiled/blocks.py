@@ -12,9 +12,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from segcut._runtime.arrays import Array, IntArray, Window
+from segcut._runtime.arrays import Array, IntArray, Window, overlap, relative_window
 from segcut.tiled.scratch import Scratch
-from segcut.tiled.tiling import Shape, Tiling, common, inside, shape_of
+from segcut.tiled.tiling import Shape, Tiling, shape_of
 
 SINK, UNDECIDED, SOURCE = range(3)  # the number of the two bounds that hold the cell
 BYTES_PER_ARC = 260  # of a list of arcs while it is assembled and solved; a cell counts as two
@@ -76,8 +76,10 @@ class Blocks:
         states = np.zeros(shape_of(window), np.uint8)
         for block in self.tiling.meeting(window):
             own = self.tiling.window(block)
-            shared = common(own, window)
-            states[inside(shared, window)] = self.state(block)[inside(shared, own)]
+            shared = overlap(own, window)
+            states[relative_window(shared, window)] = self.state(block)[
+                relative_window(shared, own)
+            ]
         return states
 
     def lookup(self) -> Callable[[IntArray], Array]:

@@ -6,11 +6,11 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from segcut._errors import SegcutError
-from segcut._runtime.arrays import Array, Offset, Window
+from segcut._runtime.arrays import Array, Offset, Window, overlap, relative_window
 from segcut.flow.problems.capacities import largest_capacity
 from segcut.flow.problems.grid import checked_offsets
 from segcut.tiled.arrays import Sliceable, chunks_of, read, sliceable, spelt
-from segcut.tiled.tiling import Shape, around, common, inside, shape_of, shifted
+from segcut.tiled.tiling import Shape, around, shape_of, shifted
 
 
 class Capacities(NamedTuple):
@@ -36,7 +36,7 @@ class LargeGrid(Protocol):
 def edge_starts(shape: Shape, offset: Offset, window: Window) -> Window:
     """The cells of `window` that are in the grid, as is their neighbour at `offset`."""
     whole = tuple(slice(0, length) for length in shape)
-    return common(window, common(whole, shifted(whole, [-step for step in offset])))
+    return overlap(window, overlap(whole, shifted(whole, [-step for step in offset])))
 
 
 class StoredGrid:
@@ -109,7 +109,9 @@ class _Planes:
             whole = around(*wanted)  # a chunk holds several planes, so decode it once
             stack = read(self.arrays[0], (slice(0, len(windows)), *whole), self._name)
             planes = [
-                stack[k][inside(window, whole)] if window in wanted else self._plane(k, window)
+                stack[k][relative_window(window, whole)]
+                if window in wanted
+                else self._plane(k, window)
                 for k, window in enumerate(windows)
             ]
         else:

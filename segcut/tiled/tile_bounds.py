@@ -12,12 +12,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from segcut._runtime.arrays import Array, IntArray, Offset, Window
-from segcut.flow.problems.integer_grid import IntegerGrid, type_for
+from segcut._runtime.arrays import Array, IntArray, Offset, Window, relative_window
+from segcut.flow.problems.integer_grid import IntegerGrid, decisive_supply, type_for
 from segcut.flow.solvers.pseudoflow.grid import GridPseudoflow
 from segcut.tiled.blocks import SINK, SOURCE, UNDECIDED, Blocks, Remainder
 from segcut.tiled.stored_grid import LargeGrid, edge_starts
-from segcut.tiled.tiling import Shape, around, inside, shape_of, shifted
+from segcut.tiled.tiling import Shape, around, shape_of, shifted
 from segcut.tiled.units import Units
 
 
@@ -44,7 +44,7 @@ def bound_tile(grid: LargeGrid, units: Units, blocks: Blocks, tile: Window) -> O
     blocks.first.remove(name)
     state, sizes = _states(problem, directions), []
     for block in blocks.tiling.meeting(tile):
-        part = inside(blocks.tiling.window(block), tile)
+        part = relative_window(blocks.tiling.window(block), tile)
         remainder = _remainder(problem.supply, directions, state, part, tile, grid.shape)
         blocks.save_first(block, state[part], remainder)
         if remainder.size:
@@ -65,18 +65,18 @@ def _read(grid: LargeGrid, units: Units, tile: Window) -> tuple[IntegerGrid, lis
     for planes in given:
         planes[:] = map(units.of, planes)
     edge = max((int(plane.max(initial=0)) for planes in given for plane in planes), default=0)
-    decisive = 2 * len(grid.offsets) * edge + 1
+    decisive = decisive_supply(grid.offsets, edge)
     dtype, digest = type_for(decisive), hashlib.sha1(usedforsecurity=False)
     for planes in given:
         for k, (frame, window) in enumerate(zip(frames, starts, strict=True)):
             values, planes[k] = planes[k], np.zeros(shape_of(frame), dtype)
             if values.size:
-                planes[k][inside(window, frame)] = values
+                planes[k][relative_window(window, frame)] = values
             digest.update(planes[k].data)
 
     leaving, entering = [], []
     for k, (offset, frame) in enumerate(zip(grid.offsets, frames, strict=True)):
-        own, before = inside(tile, frame), inside(arriving[k], frame)
+        own, before = relative_window(tile, frame), relative_window(arriving[k], frame)
         forward, backward = given[0][k], given[-1][k]
         leaving.append(_Direction(offset, forward[own], backward[own]))
         entering.append(_Direction(tuple(-s for s in offset), backward[before], forward[before]))

@@ -87,17 +87,6 @@ def shifted(window: Window, offset: Sequence[int]) -> Window:
     )
 
 
-def common(one: Window, other: Window) -> Window:
-    starts = [max(a.start, b.start) for a, b in zip(one, other, strict=True)]
-    triples = zip(starts, one, other, strict=True)
-    return tuple(slice(start, max(min(a.stop, b.stop), start)) for start, a, b in triples)
-
-
 def around(*windows: Window) -> Window:
     axes = zip(*windows, strict=True)
     return tuple(slice(min(p.start for p in own), max(p.stop for p in own)) for own in axes)
-
-
-def inside(window: Window, outer: Window) -> Window:
-    """`window`, counted from the start of `outer`."""
-    return shifted(window, [-part.start for part in outer])

@@ -7,13 +7,13 @@ from typing import NamedTuple
 import numpy as np
 
 from segcut._errors import SegcutError
-from segcut._runtime.arrays import Array, Window
+from segcut._runtime.arrays import Array, Window, relative_window
 from segcut.flow.problems.capacities import exact_sum
-from segcut.flow.problems.integer_grid import rounded
+from segcut.flow.problems.integer_grid import largest_finite, rounded
 from segcut.flow.problems.precision import FINEST_SCALE, enough_units
 from segcut.tiled.blocks import SOURCE, Blocks
 from segcut.tiled.stored_grid import LargeGrid, edge_starts
-from segcut.tiled.tiling import around, inside, shape_of, shifted
+from segcut.tiled.tiling import around, shape_of, shifted
 
 _LOAD = 2**58  # all the edges of a cell. Its supply, ties and inflow then add up in 64 bits
 
@@ -47,8 +47,8 @@ class Weight(NamedTuple):
 def survey(grid: LargeGrid, tile: Window) -> Extent:
     given = grid.read(tile, [edge_starts(grid.shape, offset, tile) for offset in grid.offsets])
     planes = given.forward + given.backward
-    edge = max(map(_largest_finite, planes), default=0.0)
-    supply = _largest_finite(np.abs(given.source.astype(np.float64) - given.sink))
+    edge = max(map(largest_finite, planes), default=0.0)
+    supply = largest_finite(given.source.astype(np.float64) - given.sink)
     return Extent(edge, supply, any(np.isinf(plane).any() for plane in planes))
 
 
@@ -71,9 +71,12 @@ def weigh(grid: LargeGrid, blocks: Blocks, tile: Window) -> Weight:
     edges: list[Array] = []
     for (here, there), forward, backward in zip(pairs, given.forward, given.backward, strict=True):
         if forward.size:
-            tails, heads = sides[inside(here, window)], sides[inside(there, window)]
+            tails, heads = (
+                sides[relative_window(here, window)],
+                sides[relative_window(there, window)],
+            )
             edges += forward[tails > heads], backward[tails < heads]
-    side, crossing = sides[inside(tile, window)], sum(exact_sum(edge) for edge in edges)
+    side, crossing = sides[relative_window(tile, window)], sum(exact_sum(edge) for edge in edges)
     value = exact_sum(given.sink[side]) + exact_sum(given.source[~side]) + crossing
     net = 0.0
     if grid.is_float:
@@ -108,7 +111,3 @@ def finer_units(grid: LargeGrid, units: Units, weights: Sequence[Weight]) -> Uni
 
 def _arcs(grid: LargeGrid) -> int:
     return math.prod(grid.shape) * (2 + 2 * len(grid.offsets))
-
-
-def _largest_finite(values: Array) -> float:
-    return float(values.max(where=np.isfinite(values), initial=0))

@@ -10,7 +10,7 @@ from numbers import Real
 from typing import Any, Protocol, TypeVar
 
 from segcut._errors import SegcutError
-from segcut._runtime.cluster import connected, require_workers
+from segcut._runtime.cluster import connected, require_workers, tasks_in_flight
 from segcut._runtime.progress import Progress, report
 from segcut._runtime.threads import map_on_threads, thread_count
 
@@ -20,7 +20,6 @@ Outcome = TypeVar("Outcome")
 DEFAULT_MEMORY = 2**30
 _LEAST_MEMORY = 2**16
 _WORTH_A_THREAD = 2**26  # bytes; with less, tiles are so small that much stays undecided
-_TASKS_PER_THREAD = 3  # enough to hide the round trips
 
 
 class Workers(Protocol):
@@ -103,7 +102,7 @@ class _Cluster:
                 running.add(future)
 
         try:
-            start(_TASKS_PER_THREAD * max(sum(self.client.nthreads().values()), 1))
+            start(tasks_in_flight(self.client))
             for future in running:
                 outcomes[numbers.pop(future)] = future.result()
                 start(1)

@@ -10,11 +10,9 @@ from pathlib import Path
 from segcut._errors import SegcutError
 from segcut.batch import places
 from segcut.batch.inputs.series import Series, sort_dicom
-from segcut.batch.items import EXPORT_MARK, STATE_FOLDER, Item
+from segcut.batch.items import COMPANION_ENDINGS, EXPORT_MARK, OUTPUT_ENDINGS, STATE_FOLDER, Item
 from segcut.io.images import IMAGE_SUFFIXES, image_stem
 
-_OUTPUT_ENDINGS = "_mask", "_overlay", "_cutout", "_objects", "_labels", "_seeds"
-_COMPANION_ENDINGS = *_OUTPUT_ENDINGS, "_strokes", "_prior"
 _HINT_ENDINGS = {
     "seeds": ("_seeds", "_strokes", ""),
     "labels": ("_labels", "_seeds", "_strokes", ""),
@@ -124,8 +122,8 @@ def _originals(files: list[str], folders: list[str], among_outputs: bool) -> Ite
         stem = split_suffix(file)[0]
         subject = stem.rpartition("_")[0]
         is_about_series = subject in folders and file.endswith((".nii", ".nii.gz"))
-        is_companion = stem.endswith(_COMPANION_ENDINGS) and (subject in stems or is_about_series)
-        if not (is_companion or (among_outputs and stem.endswith(_OUTPUT_ENDINGS))):
+        is_companion = stem.endswith(COMPANION_ENDINGS) and (subject in stems or is_about_series)
+        if not (is_companion or (among_outputs and stem.endswith(OUTPUT_ENDINGS))):
             yield file
 
 

@@ -4,10 +4,10 @@ import json
 import pickle
 import posixpath
 import sqlite3
-import unicodedata
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
+from segcut.batch import places
 from segcut.batch.items import Item, Outcome
 
 _TABLES = """
@@ -132,5 +132,4 @@ def _entry(
 
 
 def _folded(name: str) -> str:
-    """Equal for names that Windows or macOS would take for the same file."""
-    return json.dumps(unicodedata.normalize("NFC", name).casefold())
+    return json.dumps(places.folded(name))

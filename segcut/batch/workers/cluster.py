@@ -11,7 +11,7 @@ from concurrent.futures import CancelledError
 from typing import Any, TypeVar
 
 import segcut
-from segcut._runtime.cluster import connected, require_workers
+from segcut._runtime.cluster import connected, require_workers, tasks_in_flight
 from segcut._runtime.memory import available_memory
 from segcut.batch.items import Outcome, Task
 from segcut.batch.workers import work
@@ -20,7 +20,6 @@ from segcut.batch.workers.process import WorkerProcess
 
 Ticket = TypeVar("Ticket")
 
-_TASKS_PER_THREAD = 3  # enough to hide the round trips
 _RECOUNT_EVERY = 50  # tasks; workers may join or leave
 _making_gate = threading.Lock()
 _idle_processes: list[WorkerProcess] = []  # on a Dask worker, for tasks with a time limit
@@ -84,7 +83,7 @@ def _stream(
     finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
     for count in itertools.count():
         if count % _RECOUNT_EVERY == 0:
-            limit = _TASKS_PER_THREAD * max(sum(client.nthreads().values()), 1)
+            limit = tasks_in_flight(client)
         for ticket, task in itertools.islice(tasks, max(limit - len(running), 0)):
             future = client.submit(segment_image, task, threads, options, pure=False)
             running[future] = ticket, task

@@ -14,7 +14,7 @@ from segcut.editor.edits.plan import Plan, Thing
 from segcut.editor.edits.start import Start
 from segcut.editor.edits.steps import BACKGROUND, OBJECT, Settings, Stroke
 from segcut.energy.given.lifted_image import LiftedImage
-from segcut.energy.measures.regions import Regions
+from segcut.energy.measures.regions import joined
 from segcut.energy.resample import pick, reduce_marks
 from segcut.io.default_model import Automatic
 from segcut.pipeline.session import Session
@@ -132,8 +132,7 @@ class Replayer:
 
 def _parts_with(mask: BoolArray, seeds: BoolArray) -> BoolArray:
     shape = (1, *mask.shape)[-3:]
-    regions = Regions.of(mask.reshape(shape))
-    return regions.mask_of(regions.touching(seeds.reshape(shape))).reshape(mask.shape)
+    return joined(mask.reshape(shape), seeds.reshape(shape)).reshape(mask.shape)
 
 
 def _reduced(marks: Array, shape: tuple[int, ...]) -> Array:

@@ -1,7 +1,6 @@
 """Lists the images that the editor was given, with what a batch has made of them."""
 
 import os
-import unicodedata
 from collections import Counter, defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
@@ -10,13 +9,10 @@ from typing import Any
 
 from segcut._errors import SegcutError
 from segcut.batch import places
-from segcut.batch.items import EXPORT_MARK, STATE_FOLDER
+from segcut.batch.items import COMPANION_ENDINGS, EXPORT_MARK, OUTPUT_ENDINGS, STATE_FOLDER
 from segcut.batch.state.record import Record
 from segcut.editor.folder.entry import Entry, FromBatch
 from segcut.io.images import IMAGE_SUFFIXES, image_stem
-
-_OUTPUTS = "_mask", "_cutout", "_overlay", "_labels", "_seeds", "_objects"
-_RESULTS = *_OUTPUTS, "_strokes", "_prior"
 
 
 def entries(given: Path, output: Path | None) -> list[Entry]:
@@ -63,8 +59,8 @@ def _groups(folder: Path, output: Path | None, among_outputs: bool = False) -> I
     subjects = {*stems, *map(_long_stem, images)}
 
     def is_result(stem: str) -> bool:
-        is_about_one = stem.endswith(_RESULTS) and stem.rpartition("_")[0] in subjects
-        return is_about_one or (among_outputs and stem.endswith(_OUTPUTS))
+        is_about_one = stem.endswith(COMPANION_ENDINGS) and stem.rpartition("_")[0] in subjects
+        return is_about_one or (among_outputs and stem.endswith(OUTPUT_ENDINGS))
 
     yield sorted(image for image, stem in zip(images, stems, strict=True) if not is_result(stem))
     for below, has_outputs in inner:
@@ -92,9 +88,9 @@ def _named(images: list[Path], root: Path, top: Path) -> Iterator[Entry]:
     if not images:
         return
     within, stems = images[0].parent.relative_to(root), list(map(image_stem, images))
-    counts, folder = Counter(map(_folded, stems)), top / within
+    counts, folder = Counter(map(places.folded, stems)), top / within
     for image, stem in zip(images, stems, strict=True):
-        own = stem if counts[_folded(stem)] == 1 else _long_stem(image)
+        own = stem if counts[places.folded(stem)] == 1 else _long_stem(image)
         name = (within / image.name).as_posix()
         yield Entry(name, image, folder, own, folder / f"{image.name}.segcut.json")
 
@@ -116,10 +112,10 @@ def _with_batch(found: list[Entry], given: Path, output: Path) -> list[Entry]:
         entry if len(own) == 1 else _one_of_several(entry) for own in made.values() for entry in own
     ]
     results.sort(key=lambda entry: -_urgency(entry.batch))
-    stems = {(entry.folder, _folded(entry.stem)) for entry in results}
+    stems = {(entry.folder, places.folded(entry.stem)) for entry in results}
     return results + [
         replace(entry, stem=_long_stem(entry.image))
-        if (entry.folder, _folded(entry.stem)) in stems
+        if (entry.folder, places.folded(entry.stem)) in stems
         else entry
         for entry in found
         if entry.image not in made
@@ -165,11 +161,6 @@ def _is_writable(folder: Path) -> bool:
     except OSError:
         return False
     return True
-
-
-def _folded(name: str) -> str:
-    """Equal for names that Windows or macOS would take for the same file."""
-    return unicodedata.normalize("NFC", name).casefold()
 
 
 def _is_image(name: str) -> bool:

@@ -7,7 +7,7 @@ import numpy as np
 from segcut._runtime.arrays import BoolArray, FloatArray, Window, floats
 from segcut.energy.fine.outline import Unary
 from segcut.energy.given.lifted_image import WHOLE, LiftedImage
-from segcut.energy.measures.regions import Regions
+from segcut.energy.measures.regions import Regions, joined
 from segcut.energy.measures.surface import local_mean, polynomial_surface
 from segcut.energy.resample import blur, enlarge, fitted_shape, pick
 
@@ -48,7 +48,7 @@ class _Backdrop:
             departure = _length(smooth - surface)
             level = max(_CLEAR_OF_NOISE * float(np.median(departure[known])), faintest)
             known = (departure <= level) & (
-                frame if degree == 1 else _joined(departure <= level, frame)
+                frame if degree == 1 else joined(departure <= level, frame)
             )
             surface = floats([polynomial_surface(plane, known, degree) for plane in smooth])
         departure = _length(smooth - surface)
@@ -108,10 +108,9 @@ def _shadows(backdrop: _Backdrop) -> BoolArray:
     is_edge = np.abs(darkening - blur(darkening, (2, 2))) > backdrop.level / 5 + darkening / 40
     is_edge = blur(is_edge, (0.8, 0.8)) > 0.05  # the measure is 0 in an edge's very middle
     passable = ~differs | (is_grey & (darkening > 0) & ~is_edge)
-    shadows = _joined(passable, _frame(differs.shape)) & differs
+    shadows = joined(passable, _frame(differs.shape)) & differs
     # What is soft all round and has nothing to cast it is a blurred item.
-    regions = Regions.of(differs)
-    cast = regions.mask_of(regions.touching(differs & ~shadows))
+    cast = joined(differs, differs & ~shadows)
     return shadows & cast
 
 
@@ -119,7 +118,7 @@ def _patterns(items: BoolArray) -> BoolArray:
     """Holes that are small for their walls: print in the backdrop's colour, and not loops."""
     from scipy import ndimage
 
-    holes, count = ndimage.label(~items & ~_joined(~items, _frame(items.shape)))
+    holes, count = ndimage.label(~items & ~joined(~items, _frame(items.shape)))
     if not count:
         return np.zeros_like(items)
     numbers = np.arange(1, count + 1)
@@ -132,11 +131,6 @@ def _frame(shape: tuple[int, ...]) -> BoolArray:
     frame, width = np.ones(shape, bool), max(min(shape[1:]) // 150, 1)
     frame[:, width:-width, width:-width] = False
     return frame
-
-
-def _joined(mask: BoolArray, seeds: BoolArray) -> BoolArray:
-    regions = Regions.of(mask)
-    return regions.mask_of(regions.touching(seeds))
 
 
 def _length(vectors: FloatArray) -> FloatArray:

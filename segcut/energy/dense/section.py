@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from segcut._runtime.arrays import BoolArray, FloatArray, Window, floats
+from segcut._runtime.arrays import BoolArray, FloatArray, Window, floats, overlap, relative_window
 from segcut.energy.dense.thumbnail import Thumbnail
-from segcut.energy.fine.outline import Unary, overlap, relative_window
+from segcut.energy.fine.outline import Unary
 from segcut.energy.given.lifted_image import LiftedImage
 from segcut.energy.measures.surface import polynomial_surface
 from segcut.energy.resample import blur, enlarge

@@ -12,10 +12,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from segcut._runtime.arrays import BoolArray, FloatArray, Window, bounding_window, floats
+from segcut._runtime.arrays import (
+    BoolArray,
+    FloatArray,
+    Window,
+    bounding_window,
+    floats,
+    relative_window,
+)
 from segcut.energy.coarse.coarse_image import CoarseImage
 from segcut.energy.coarse.evidence import Evidence, Guess
-from segcut.energy.fine.outline import Unary, relative_window
+from segcut.energy.fine.outline import Unary
 from segcut.energy.fine.refining import refining_unary
 from segcut.energy.given.hints import Hints
 from segcut.energy.measures.regions import Regions

@@ -67,19 +67,6 @@ class OutlineEnergy:
         return Terms(self.pull(window, features), offsets, self.costs(window, features))
 
 
-def relative_window(window: Window, around: Window) -> Window:
-    """`window`, counted from the start of `around`."""
-    return tuple(
-        slice(part.start - outer.start, part.stop - outer.start)
-        for part, outer in zip(window, around, strict=True)
-    )
-
-
-def overlap(one: Window, other: Window) -> Window:
-    pairs = zip(one, other, strict=True)
-    return tuple(slice(max(a.start, b.start), min(a.stop, b.stop)) for a, b in pairs)
-
-
 def _patches(window: Window) -> list[Window]:
     """Some evenly spread parts of `window` that together stand for it."""
     side, count = (24, 3) if window[0].stop - window[0].start > 1 else (64, 4)

@@ -8,9 +8,9 @@ from collections.abc import Callable, Mapping
 
 import numpy as np
 
-from segcut._runtime.arrays import FloatArray, Window, floats
+from segcut._runtime.arrays import FloatArray, Window, floats, relative_window
 from segcut.energy.coarse.evidence import NEAR, Guess, Samples
-from segcut.energy.fine.outline import Unary, relative_window
+from segcut.energy.fine.outline import Unary
 from segcut.energy.measures.palette import log_ratio, look_up
 from segcut.energy.resample import blur, enlarge
 

@@ -10,8 +10,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from segcut._runtime.arrays import BoolArray, FloatArray, Window
-from segcut.energy.fine.outline import Unary, relative_window
+from segcut._runtime.arrays import BoolArray, FloatArray, Window, relative_window
+from segcut.energy.fine.outline import Unary
 from segcut.energy.given.hints import Hints
 from segcut.energy.given.lifted_image import LiftedImage
 from segcut.energy.measures.surface import local_mean, polynomial_surface

@@ -50,6 +50,12 @@ class Regions:
         return padded.reshape(depth, height + 1, width + 1)[:, :height, :width].copy()
 
 
+def joined(mask: BoolArray, seeds: BoolArray) -> BoolArray:
+    """The parts of `mask` that hold a seed."""
+    regions = Regions.of(mask)
+    return regions.mask_of(regions.touching(seeds))
+
+
 @kernel
 def _join_touching(starts: IntArray, stops: IntArray, step: int, parents: IntArray) -> None:
     """Unite each run with those it touches `step` further on. Leaves each pointing at its root."""

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from segcut._runtime.arrays import BoolArray, FloatArray, Window, floats
-from segcut.energy.fine.outline import Unary, relative_window
-from segcut.energy.measures.regions import Regions
+from segcut._runtime.arrays import BoolArray, FloatArray, Window, floats, relative_window
+from segcut.energy.fine.outline import Unary
+from segcut.energy.measures.regions import joined
 from segcut.energy.resample import enlarge, pick
 from segcut.energy.scans.patch import Patch
 from segcut.energy.scans.settings import ScanSettings
@@ -134,8 +134,7 @@ class OrganTerms:
         holds_mark = patch.distance(marks) <= depth if marks.any() else mask
         deepest = depth[holds_mark].max()
         radius = deepest * self.settings.neck * (1.4 if self.kind == "clicks" else 1)
-        regions = Regions.of(depth > radius)
-        core = regions.mask_of(regions.touching(marks | (holds_mark & (depth == deepest))))
+        core = joined(depth > radius, marks | (holds_mark & (depth == deepest)))
         away = patch.distance(core | marks) / (radius + 0.5)
         return floats(_BEYOND_NECK * np.maximum(away - _NECK_SLACK, 0))
 

@@ -87,24 +87,24 @@ def to_integers(grid: GridGraph, least_scale: int | None = None) -> IntegerGrid:
     if any(a.dtype.kind == "f" for a in (grid.source, grid.sink, *grid.forward, *grid.backward)):
         return _from_floats(grid, math.isinf(edge), least_scale)
     forward, backward, ceiling = grid.forward, grid.backward, None
-    edges_fit = type_for(_decisive(grid, edge)) is not None
+    edges_fit = type_for(decisive_supply(grid.offsets, edge)) is not None
     if not edges_fit:
         edge = _flow_bound(grid.source, grid.sink) + 1  # an arc above that is in no minimum cut
-        if type_for(_decisive(grid, edge)) is None:
+        if type_for(decisive_supply(grid.offsets, edge)) is None:
             edge = ceiling = largest_safe_edge(grid)
         forward, backward = (
             tuple(np.minimum(plane.astype(np.uint64), int(edge)) for plane in planes)
             for planes in (forward, backward)
         )
-    decisive = _decisive(grid, edge)
+    decisive = decisive_supply(grid.offsets, edge)
     supply = _integer_supply(grid.source, grid.sink, int(terminal), decisive)
     return IntegerGrid(
         supply, grid.offsets, forward, backward, decisive, free_terminals=edges_fit, ceiling=ceiling
     )
 
 
-def _decisive(grid: GridGraph, edge: float) -> int:
-    return 2 * len(grid.offsets) * int(edge) + 1
+def decisive_supply(offsets: tuple[Offset, ...], edge: float) -> int:
+    return 2 * len(offsets) * int(edge) + 1
 
 
 def type_for(decisive: int) -> type[np.signedinteger[Any]] | None:
@@ -143,10 +143,10 @@ def _from_floats(grid: GridGraph, has_infinite_edge: bool, least_scale: int | No
     _refuse_infinite_cut(grid, forward, backward)
     supply = grid.source.astype(np.float64) - grid.sink
     edges = forward if grid.backward is grid.forward else forward + backward
-    largest = max((_largest_finite(plane) for plane in edges), default=0.0)
+    largest = max((largest_finite(plane) for plane in edges), default=0.0)
     if has_infinite_edge:
         # Infinity must stand above some whole cut, not just above the arcs of one node.
-        largest = max(largest, _largest_finite(supply))
+        largest = max(largest, largest_finite(supply))
         arcs = supply.size * (2 * len(grid.offsets) + 1)
         infinite = largest_safe_edge(grid)
         finite = (infinite - 1) // arcs
@@ -155,7 +155,7 @@ def _from_floats(grid: GridGraph, has_infinite_edge: bool, least_scale: int | No
     safe_scale = min(finite.bit_length() - 1 - math.frexp(largest)[1], FINEST_SCALE)
     scale = safe_scale if least_scale is None else min(max(safe_scale, least_scale), FINEST_SCALE)
 
-    decisive = _decisive(grid, infinite)
+    decisive = decisive_supply(grid.offsets, infinite)
     integer_forward = tuple(rounded(plane, scale, infinite) for plane in forward)
     integer_backward = integer_forward
     if grid.backward is not grid.forward:
@@ -184,7 +184,7 @@ def _inside(grid: GridGraph, planes: tuple[Array, ...]) -> list[Array]:
     return cleaned
 
 
-def _largest_finite(values: Array) -> float:
+def largest_finite(values: Array) -> float:
     return float(np.abs(values).max(where=np.isfinite(values), initial=0.0))
 
 

@@ -13,7 +13,7 @@ from segcut._runtime.arrays import BoolArray, FloatArray, Window, bounding_windo
 from segcut.energy.coarse.coarse_image import coarse_image
 from segcut.energy.coarse.evidence import Evidence, Guess, Samples
 from segcut.energy.given.hints import Hints
-from segcut.energy.measures.regions import Regions
+from segcut.energy.measures.regions import joined
 from segcut.energy.model import CueSettings
 from segcut.energy.resample import blur, cell_of
 from segcut.energy.terms import Terms, whole_costs, whole_pull
@@ -51,8 +51,8 @@ class Correction(NamedTuple):
 
 def with_joined(mask: BoolArray, wrong: BoolArray, gained: BoolArray, window: Window) -> BoolArray:
     """`mask`, with the marks and what is joined to them of `gained`, in `window`, changed."""
-    changed, regions = wrong.copy(), Regions.of(gained)
-    changed[window] |= regions.mask_of(regions.touching(wrong[window]))
+    changed = wrong.copy()
+    changed[window] |= joined(gained, wrong[window])
     return mask ^ changed
 
 
@@ -117,8 +117,7 @@ class Corrector:
         pull = whole_pull(log_odds, staying, own | seeds)
         pull = pull[0] if coarse.shape[0] == 1 else pull
         self._flow.set_terminals(np.maximum(pull, 0), np.maximum(-pull, 0))
-        regions = Regions.of(self.job.cutter.solve_warm(self._flow, coarse.shape) & ~own | seeds)
-        return regions.mask_of(regions.touching(seeds))
+        return joined(self.job.cutter.solve_warm(self._flow, coarse.shape) & ~own | seeds, seeds)
 
     def _odds_of_moving(
         self, seeds: BoolArray, rivals: BoolArray, own: BoolArray, remoteness: FloatArray

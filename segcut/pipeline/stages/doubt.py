@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from segcut._runtime.arrays import Array, BoolArray, FloatArray, Window
-from segcut.energy.fine.outline import OutlineEnergy, overlap
+from segcut._runtime.arrays import Array, BoolArray, FloatArray, Window, overlap
+from segcut.energy.fine.outline import OutlineEnergy
 from segcut.energy.resample import cell_of, fitted_shape, pick
 
 if TYPE_CHECKING:

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from segcut._errors import SegcutError
-from segcut._runtime.arrays import BoolArray, FloatArray, Window
+from segcut._runtime.arrays import BoolArray, FloatArray, Window, overlap
 from segcut._runtime.progress import Progress, portion, report
 from segcut.energy.coarse.coarse_image import coarse_image
 from segcut.energy.coarse.evidence import Guess
@@ -18,13 +18,13 @@ from segcut.energy.dense.backdrop import BackdropSettings, backdrop_unary
 from segcut.energy.dense.section import SectionSettings, section_unary
 from segcut.energy.dense.terms import Reading, UNetSettings
 from segcut.energy.fine.learnt import HeadSettings, Opinion, learnt_unary
-from segcut.energy.fine.outline import OutlineEnergy, Unary, overlap
+from segcut.energy.fine.outline import OutlineEnergy, Unary
 from segcut.energy.fine.prior import trusting
 from segcut.energy.fine.refining import refining_unary
 from segcut.energy.fine.threshold import ThresholdSettings, split_image, threshold_unary
 from segcut.energy.given.hints import Hints
 from segcut.energy.given.lifted_image import LiftedImage
-from segcut.energy.measures.regions import Regions
+from segcut.energy.measures.regions import joined
 from segcut.energy.model import CueSettings, Model
 from segcut.energy.scans.settings import ScanSettings
 from segcut.io.default_model import AS_FORMAT_1
@@ -240,8 +240,7 @@ def without_strays(mask: BoolArray, guess: Guess) -> BoolArray:
     vouched[np.ix_(*guess.coarse.centres)] |= guess.mask
     if hints.prior is not None:
         vouched |= hints.prior > 0.5
-    regions = Regions.of(mask)
-    return regions.mask_of(regions.touching(vouched))
+    return joined(mask, vouched)
 
 
 def _nothing_to_see(window: Window, features: FloatArray) -> FloatArray:

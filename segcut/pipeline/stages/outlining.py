@@ -7,11 +7,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from segcut._runtime.arrays import BoolArray, Window
+from segcut._runtime.arrays import BoolArray, Window, relative_window
 from segcut._runtime.memory import require_memory
 from segcut._runtime.progress import Progress, portion
 from segcut._runtime.threads import map_on_threads
-from segcut.energy.fine.outline import OutlineEnergy, relative_window
+from segcut.energy.fine.outline import OutlineEnergy
 from segcut.energy.terms import Terms
 from segcut.pipeline.stages.cutter import Cutter
 

@@ -8,13 +8,12 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from segcut._runtime.arrays import Array, BoolArray, Window
+from segcut._runtime.arrays import Array, BoolArray, Window, relative_window
 from segcut._runtime.threads import map_on_threads
 from segcut.energy.dense.polarity import objects_are_dark
 from segcut.energy.dense.relief import Relief, Signal
 from segcut.energy.dense.terms import OUTPUTS, Reading, UNetSettings
 from segcut.energy.dense.thumbnail import Thumbnail, is_drawing
-from segcut.energy.fine.outline import relative_window
 from segcut.energy.given.hints import Hints
 from segcut.energy.given.lifted_image import LiftedImage
 from segcut.energy.resample import pick

@@ -9,7 +9,7 @@ import numpy as np
 from segcut._runtime.arrays import BoolArray, Window, bounding_window, floats
 from segcut.energy.fine.learnt import HeadSettings, Opinion, SmallestPart
 from segcut.energy.given.hints import Hints
-from segcut.energy.measures.regions import Regions
+from segcut.energy.measures.regions import joined
 from segcut.energy.resample import blur, enlarge, pick
 from segcut.pipeline.stages.correcting import Correction, Corrector, with_joined
 from segcut.pipeline.stages.job import Job
@@ -66,8 +66,7 @@ def _changing(
     seeds, support = opinion.marked(wrong), opinion.log_odds if is_object else -opinion.log_odds
     if not seeds.any() or (support[seeds] > 0).mean() < _HEEDED:
         return None
-    regions = Regions.of((support > _SURE) & (pick(mask[window], shape) != is_object) | seeds)
-    return regions.mask_of(regions.touching(seeds))
+    return joined((support > _SURE) & (pick(mask[window], shape) != is_object) | seeds, seeds)
 
 
 def _restrained(
@@ -83,8 +82,7 @@ def _restrained(
 
 
 def _drops_a_lesser_part(after: BoolArray, mask: BoolArray, wrong: BoolArray) -> bool:
-    regions = Regions.of(mask)
-    part = regions.mask_of(regions.touching(wrong))
+    part = joined(mask, wrong)
     return bool(2 * part.sum() <= mask.sum() and after[part].mean() < _SCRAP)
 
 
