@@ -93,8 +93,11 @@ def map_on_threads(
     threads: int,
     progress: Progress | None = None,
 ) -> list[Outcome]:
-    """`task` of each item, on so many threads, each of which takes the next when it is free."""
-    waiting, outcomes = deque(range(len(items))), {}
+    """`task` of each item, on so many threads, each of which takes the next when it is free.
+
+    An error is raised only once all threads have stopped, so that the caller can clear up.
+    """
+    waiting, outcomes, errors = deque(range(len(items))), {}, list[Exception]()
 
     def work(worker: int) -> None:
         try:
@@ -106,10 +109,14 @@ def map_on_threads(
                 outcomes[index] = task(items[index])
                 if worker == 0:  # the caller's own thread
                     report(progress, 1 - len(waiting) / len(items))
+        except Exception as error:
+            errors.append(error)
         finally:
             waiting.clear()  # after an error or Ctrl-C, the other threads stop too
 
     run_each(work, range(min(threads, len(items))))
+    if errors:
+        raise errors[0]
     return [outcomes[index] for index in range(len(items))]
 
 
