@@ -55,6 +55,7 @@ class Opinion:
 
     coarse: CoarseImage
     log_odds: FloatArray
+    first: "Opinion | None" = None  # the wider look, if this is a second and closer one
 
     @property
     def reduction(self) -> float:

@@ -11,7 +11,6 @@ from segcut.energy.resample import cell_of, fitted_shape, pick
 
 if TYPE_CHECKING:
     from segcut.pipeline.stages.job import Fit
-    from segcut.pipeline.stages.learnt.looking import Observer
 
 # Log-odds are divided by these: a head claims too much, and the cues lean on their smoothness.
 # Both were chosen on photos that were held out of training.
@@ -20,7 +19,7 @@ _SAMPLES = 40_000  # pixels
 _PATCHES = 8
 
 
-def doubt_of(mask: BoolArray, fit: "Fit", observer: "Observer | None") -> float:
+def doubt_of(mask: BoolArray, fit: "Fit") -> float:
     """From 0 to 1. It is 1 if nothing was found."""
     hints = fit.energy.hints
     if not mask.any():
@@ -28,9 +27,8 @@ def doubt_of(mask: BoolArray, fit: "Fit", observer: "Observer | None") -> float:
     if fit.guess is None:
         return _rounded(_by_unary(mask, fit.energy))
     window, log_odds = fit.guess.coarse.window, fit.guess.log_odds
-    if observer is not None and hints.kind == "auto" and mask[window].size < mask.size:
+    if hints.kind == "auto" and fit.opinion and (overview := fit.opinion.first):
         # A close-up is told which object is meant, and shows none of that object's rivals.
-        overview = observer.overview(hints)
         window, log_odds = overview.coarse.window, overview.log_odds
     temperature = _CUE_TEMPERATURE if fit.opinion is None else _HEAD_TEMPERATURE
     chances = _chances(log_odds / temperature)

@@ -133,7 +133,7 @@ class Job:
         stats = {
             "hint": hints.kind,
             "refits": refits,
-            "doubt": doubt_of(mask, fit, self.observer),
+            "doubt": doubt_of(mask, fit),
             "seconds": {"fit": fitted - start, "outline": time.perf_counter() - fitted},
             "solver": self.cutter.solver,
             "counters": dict(self.cutter.counters),

@@ -71,11 +71,7 @@ class Observer:
         if hints.kind == "auto":  # in the close-up, something else might pass for the main object
             hints = replace(hints, prior=floats(pick(settled.log_odds > 0, self._lifted.shape)))
         second = self._opinion_at(closer, hints)
-        return opinion if second.bounds() is None else second
-
-    def overview(self, hints: Hints) -> Opinion:
-        """Of the whole image, without a second look."""
-        return self._opinion_at(self._whole, hints)
+        return opinion if second.bounds() is None else replace(second, first=opinion)
 
     def around(self, parts: list[Window | None]) -> Window:
         """The close-up of all these parts, or the whole image if that is hardly larger."""
