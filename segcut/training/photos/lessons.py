@@ -22,9 +22,10 @@ Planes = TypeVar("Planes", Array, Tensor)
 
 _CROP = 7  # patches along each side of the part whose outline is learnt
 _DROPPED = 0.1  # the share of feature channels that a view does without
+_ON_MARKS, _ON_DISPUTED = 0.05, 0.08  # against 2 for all of a view
 _CORRECTIONS = {  # the chances of 0, 1, 2... further clicks, placed where the head is wrong
     "none": (0.96, 0.04),
-    "clicks": (0.45, 0.3, 0.15, 0.1),
+    "clicks": (0.4, 0.33, 0.17, 0.1),
     "strokes": (0.9, 0.1),
     "marked_box": (0, 0.7, 0.3),
     "prior": (0.7, 0.3),
@@ -48,7 +49,12 @@ class Lesson:
         decided = self._head.decide(tokens, self._patch_planes(range(len(tokens))))
         shares = _stacked([cell_means(task.truth) for task in self._tasks])
         counted = [view.labels != UNSURE for view in self._views]
-        rough = _loss(decided[:, 0], shares, _stacked([cell_means(c) for c in counted]))
+        counted_cells = _stacked([cell_means(own) for own in counted])
+        rough = _loss(decided[:, 0], shares, counted_cells)
+        insisted = _stacked([_insisted(task) for task in self._tasks]) * counted_cells
+        rough = rough + functional.binary_cross_entropy_with_logits(
+            decided[:, 0], shares, insisted, reduction="none"
+        ).sum((1, 2))
 
         corners = [_corner(share.numpy(), rng) for share in shares]
         log_odds = self._head.outline(
@@ -107,6 +113,15 @@ def _loss(log_odds: Tensor, truth: Tensor, counted: Tensor) -> Tensor:
     both = (likely * truth).sum((1, 2))
     either = (likely + truth).sum((1, 2)) - both
     return 2 * surprise.mean((1, 2)) + 1 - (both + 1) / (either + 1)
+
+
+def _insisted(task: Task) -> Array:
+    """Weights for what the user pointed at. It is too small to count much in the mean."""
+    prompt = task.prompt
+    parts = [(prompt.foreground, _ON_MARKS), (prompt.background, _ON_MARKS)]
+    if task.disputed is not None:
+        parts.append((task.disputed, _ON_DISPUTED))
+    return floats(sum(cells * (weight / max(cells.sum(), 1)) for cells, weight in parts))
 
 
 def _corner(share: Array, rng: Generator) -> tuple[int, int]:

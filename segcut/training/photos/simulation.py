@@ -7,17 +7,19 @@ import numpy as np
 from numpy.random import Generator
 from PIL import Image, ImageDraw
 from scipy import ndimage
+from scipy.sparse import coo_array, csgraph
 
-from segcut._runtime.arrays import Array, BoolArray, FloatArray, floats
+from segcut._runtime.arrays import Array, BoolArray, FloatArray, floats, neighbour_windows
 from segcut.network.prompts import CELLS, Prompt
 from segcut.network.sight import PIXELS
 from segcut.training.examples import UNSURE
 
 KINDS = "none", "box", "clicks", "strokes", "marked_box", "prior"
 _CHANCES = {  # by whether the view has a main object
-    True: (0.52, 0.15, 0.18, 0.09, 0.03, 0.03),
-    False: (0.0, 0.36, 0.38, 0.18, 0.06, 0.02),
+    True: (0.5, 0.12, 0.21, 0.11, 0.03, 0.03),
+    False: (0.0, 0.28, 0.36, 0.29, 0.05, 0.02),
 }
+_TRACED = 0.4  # of an object's strokes; the others are drawn across it
 _CELL = PIXELS // CELLS
 _LEAST_CELLS = 12  # of an object that is worth a hint
 
@@ -26,6 +28,7 @@ class Task(NamedTuple):
     kind: str
     prompt: Prompt
     truth: BoolArray  # (y, x), in pixels
+    disputed: BoolArray | None = None  # the cells of the error that the last click was aimed at
 
 
 def cell_means(pixels: Array) -> FloatArray:
@@ -71,11 +74,13 @@ def corrected(task: Task, likely: FloatArray, rng: Generator) -> Task:
     if prompt.prior is not None or rng.random() < 0.5:
         prompt = replace(prompt, prior=floats(found))
     missed, extra = _depth((share > 0.7) & ~found), _depth((share < 0.3) & found)
-    if missed.max() >= extra.max():
-        prompt = replace(prompt, foreground=prompt.foreground | _clicks(missed, 1, rng))
+    error = max(missed, extra, key=np.max)
+    click = _clicks(error, 1, rng)
+    if error is missed:
+        prompt = replace(prompt, foreground=prompt.foreground | click)
     else:
-        prompt = replace(prompt, background=prompt.background | _clicks(extra, 1, rng))
-    return task._replace(prompt=prompt)
+        prompt = replace(prompt, background=prompt.background | click)
+    return task._replace(prompt=prompt, disputed=ndimage.binary_propagation(click, mask=error > 0))
 
 
 def _chosen_parts(labels: Array, is_main: bool, kind: str, rng: Generator) -> list[BoolArray]:
@@ -148,12 +153,40 @@ def _line(points: Array, shape: tuple[int, ...], rng: Generator) -> BoolArray:
 
 def _object_strokes(part: BoolArray, rng: Generator) -> BoolArray:
     depth = _depth(part)
+    if rng.random() < _TRACED:
+        return _traced(depth, rng)
     marks = np.zeros_like(part)
     for _ in range(rng.choice((1, 1, 2, 3))):
         points = _places(np.minimum(depth, 0.5 * depth.max()) ** 2, int(rng.integers(2, 7)), rng)
         points = points[np.argsort(points[:, int(np.ptp(points, axis=0).argmax())])]
         marks |= _line(points, part.shape, rng) & (depth >= min(rng.uniform(1, 2), depth.max()))
     return marks if marks.any() else _clicks(depth, 1, rng)
+
+
+def _traced(depth: Array, rng: Generator) -> BoolArray:
+    """Strokes that keep to the middle of a shape, and so follow its limbs however thin."""
+    steps = _steps(depth).tocsr()
+    ends = _places(np.sqrt(depth) * (ndimage.maximum_filter(depth, 3) < depth + 0.3), 5, rng)
+    first, *others = (ends[:, 1] * depth.shape[1] + ends[:, 0])[: rng.integers(2, 6)].tolist()
+    _, before = csgraph.dijkstra(steps, directed=False, indices=first, return_predecessors=True)
+    marks = np.zeros(depth.size, bool)
+    for cell in others:
+        while cell >= 0 and not marks[cell]:
+            marks[cell], cell = True, before[cell]
+    return marks.reshape(depth.shape)
+
+
+def _steps(depth: Array) -> coo_array:
+    """The graph of an object's cells, in which a step costs less the deeper it lies."""
+    index, cost = np.arange(depth.size).reshape(depth.shape), 1 / np.maximum(depth, 1) ** 2
+    found = []
+    for offset in (0, 1), (1, 0), (1, 1), (1, -1):
+        here, there = neighbour_windows(offset)
+        both = (depth[here] > 0) & (depth[there] > 0)
+        length = np.hypot(*offset) * (cost[here] + cost[there])
+        found.append([length[both], index[here][both], index[there][both]])
+    lengths, tails, heads = map(np.concatenate, zip(*found, strict=True))
+    return coo_array((lengths, (tails, heads)), shape=(depth.size, depth.size))
 
 
 def _background_strokes(outside: BoolArray, rng: Generator) -> BoolArray:
