@@ -10,8 +10,13 @@ from segcut import _old_pickles
 
 __version__ = "0.1.0"
 
-__getattr__, _, __all__ = _lazy_loader.attach_stub(__name__, __file__)
+_load, _, __all__ = _lazy_loader.attach_stub(__name__, __file__)
 _old_pickles.install()
+
+
+def __getattr__(name: str) -> object:
+    globals()[name] = _load(name)  # looking again would take as long as cutting a small graph
+    return globals()[name]
 
 
 def __dir__() -> list[str]:

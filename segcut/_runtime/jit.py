@@ -1,4 +1,4 @@
-"""The two decorators that compile segcut's kernels, and the primitives that kernels share.
+"""The decorators that compile segcut's kernels, and the primitives that kernels share.
 
 Kernels are compiled without numba's reference counting, which would cost more than the work
 of a small helper. So a kernel cannot allocate: its caller passes in every array.
@@ -8,7 +8,7 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, TypeVar, cast
 
 import numba
-from numba.extending import overload
+from numba.extending import overload, register_jitable
 
 from segcut._runtime.cache import KernelCache
 
@@ -35,6 +35,11 @@ def inline(function: Function) -> Function:
     """Compile a helper that only kernels call. It is merged into its callers, at no cost."""
     options = {"forceinline": True, "no_cpython_wrapper": True, **_OPTIONS}
     return cast(Function, numba.njit(fastmath=_REORDER_FLOATS, **options)(function))
+
+
+def portable(function: Function) -> Function:
+    """A helper that kernels compile, and that Python runs as it is. It may return views."""
+    return cast(Function, register_jitable(_nrt=True)(function))
 
 
 # `array[at(i)]` promises that i is not negative, which spares the test for counting from the end.

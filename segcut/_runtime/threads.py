@@ -54,6 +54,8 @@ def thread_count(threads: int | None) -> int:
     """The number asked for, or by default the cores that this process may use."""
     if threads is None:
         return usable_cores()
+    if type(threads) is int and 1 <= threads <= _MOST_THREADS:
+        return threads
     if not isinstance(threads, Integral) or threads < 1:
         raise SegcutError(f"threads must be a whole number of at least 1, not {threads!r}.")
     return min(int(threads), _MOST_THREADS)

@@ -2,7 +2,9 @@
 
 import numpy as np
 
+from segcut.flow.problems.grid import GridGraph
 from segcut.flow.solvers.pseudoflow.grid import compile_for
+from segcut.flow.uses.min_cut import min_cut
 from segcut.io.default_model import photo_model
 from segcut.io.models import read_model
 from segcut.network.activations import exponentials, gelu, layer_norm
@@ -30,5 +32,8 @@ def compile_kernels() -> None:
     segment(image, model="microscopy")
     for neighbours in 4, 8, 6, 18, 26:
         compile_for(neighbours)
+    for length in 2, 100:  # small grids have two kernels of their own
+        ones = np.ones(length, np.int32)
+        min_cut(GridGraph(ones, ones, [(1,)], [ones]))
     square = np.ones((padded(1), padded(1)), np.float32)
     exponentials(gelu(layer_norm(product(square, square))))

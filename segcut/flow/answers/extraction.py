@@ -24,7 +24,7 @@ def source_side(network: Network, minimal: bool) -> BoolArray:
     excess = excesses(network)
     reached = excess > 0 if minimal else excess < 0
     reached[network.source if minimal else network.sink] = True
-    _spread(network, reached, minimal, np.empty(len(reached), np.int32))
+    spread(network, reached, minimal, np.empty(len(reached), np.int32))
     return reached if minimal else ~reached
 
 
@@ -68,7 +68,8 @@ def _sum_flows(network: Network, excess: IntArray) -> None:
 
 
 @kernel
-def _spread(network: Network, reached: BoolArray, forwards: bool, queue: IntArray) -> None:
+def spread(network: Network, reached: BoolArray, forwards: bool, queue: IntArray) -> None:
+    """Add all that residual paths lead to, or unless `forwards` from, the nodes reached."""
     end = 0
     for node in range(len(reached)):
         if reached[node]:

@@ -7,9 +7,14 @@ import numpy as np
 from segcut._errors import SegcutError
 from segcut._runtime.arrays import Array, Window
 
+_READY = frozenset(map(np.dtype, ("i4", "i8", "f4", "f8")))
+_FEW = 1 << 12  # entries, for which calling `min` takes longer than running it
+
 
 def as_capacities(given: Any, name: str) -> Array:
     """`given` as an array of integers or floats, without a copy where it is one already."""
+    if type(given) is np.ndarray and given.dtype in _READY:
+        return given
     try:
         array = np.asarray(given)
     except (TypeError, ValueError) as error:
@@ -21,6 +26,12 @@ def as_capacities(given: Any, name: str) -> Array:
             f"{name} must hold floats or integers of at most 64 bits, not {array.dtype}."
         )
     return array if array.dtype.isnative else array.astype(array.dtype.newbyteorder("="))
+
+
+def plainly_sound(given: Any) -> bool:
+    """A quick test that a small array has no negative or NaN entry. False proves nothing."""
+    is_small = type(given) is np.ndarray and given.dtype in _READY and 0 < given.size <= _FEW
+    return bool(is_small and given.item(given.argmin()) >= 0)
 
 
 def largest_capacity(array: Array, name: str, window: Window = ()) -> int | float:

@@ -10,9 +10,16 @@ from numpy.typing import ArrayLike
 
 from segcut._errors import SegcutError
 from segcut._runtime.arrays import Array, IntArray
+from segcut._runtime.jit import kernel
 from segcut.flow.problems.capacities import as_capacities, exact_sum, largest_capacity
 from segcut.flow.problems.copying import CopiedWhole
 from segcut.flow.problems.residual_network import MAX_NODES
+
+_USUAL_TYPES = frozenset(
+    (np.dtype(end), np.dtype(end), np.dtype(amount))
+    for end in ("i4", "i8")
+    for amount in ("i4", "i8", "f8")
+)
 
 
 class Graph(CopiedWhole):
@@ -105,6 +112,14 @@ def checked_arcs(
     n: int, tails: ArrayLike, heads: ArrayLike, capacities: ArrayLike
 ) -> tuple[IntArray, IntArray, Array]:
     """The ends as int32 copies, which kernels can trust, and one capacity for each arc."""
+    if (
+        type(tails) is type(heads) is type(capacities) is np.ndarray
+        and (tails.dtype, heads.dtype, capacities.dtype) in _USUAL_TYPES
+        and tails.ndim == heads.ndim == capacities.ndim == 1
+    ):
+        starts, ends = tails.astype(np.int32), heads.astype(np.int32)
+        if _are_sound(n, tails, heads, capacities):
+            return starts, ends, capacities
     starts, ends = _nodes(tails, "tails", n), _nodes(heads, "heads", n)
     amounts = as_capacities(capacities, "capacities")
     if amounts.ndim == 0:
@@ -116,6 +131,18 @@ def checked_arcs(
         )
     largest_capacity(amounts, "capacities")
     return starts, ends, amounts if amounts.size else amounts.astype(np.int64)
+
+
+@kernel
+def _are_sound(n: int, tails: IntArray, heads: IntArray, capacities: Array) -> bool:
+    """All the checks in one pass, which does not say what is wrong."""
+    if not 0 < len(tails) == len(heads) == len(capacities):
+        return False
+    is_sound = True
+    for arc in range(len(tails)):
+        is_sound &= (tails[arc] >= 0) & (tails[arc] < n) & (heads[arc] >= 0) & (heads[arc] < n)
+        is_sound &= capacities[arc] >= 0
+    return is_sound
 
 
 def _nodes(given: Any, name: str, n: int) -> IntArray:

@@ -9,7 +9,12 @@ from numpy.typing import ArrayLike
 
 from segcut._errors import SegcutError
 from segcut._runtime.arrays import Array, BoolArray, Offset, neighbour_windows
-from segcut.flow.problems.capacities import as_capacities, exact_sum, largest_capacity
+from segcut.flow.problems.capacities import (
+    as_capacities,
+    exact_sum,
+    largest_capacity,
+    plainly_sound,
+)
 from segcut.flow.problems.copying import CopiedWhole
 
 MAX_OFFSETS = 16_000  # a direction is stored in 16 bits
@@ -56,16 +61,18 @@ class GridGraph(CopiedWhole):
         self.sink = as_capacities(sink, "sink")
         if self.source.ndim == 0:
             raise SegcutError("source must be an array with the grid's shape, not one number.")
-        if self.sink.shape != self.shape:
+        if self.sink.shape != self.source.shape:
             raise SegcutError(
                 f"sink has shape {self.sink.shape}, but source has {self.shape}. They must match."
             )
-        self.offsets = checked_offsets(offsets, len(self.shape))
+        self.offsets = checked_offsets(offsets, self.source.ndim)
         self.forward = self._checked_planes(forward, "forward")
         symmetric = backward is None or backward is forward
         self.backward = self.forward if symmetric else self._checked_planes(backward, "backward")
-        largest_terminal(self)
-        largest_edge(self)
+        if not (plainly_sound(self.source) and plainly_sound(self.sink)):
+            largest_terminal(self)
+        if not (plainly_sound(forward) and (symmetric or plainly_sound(backward))):
+            largest_edge(self)
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -83,6 +90,10 @@ class GridGraph(CopiedWhole):
         return f"GridGraph(shape={self.shape}, offsets={list(self.offsets)})"
 
     def _checked_planes(self, given: Any, name: str) -> tuple[Array, ...]:
+        shape = len(self.offsets), *self.source.shape
+        if type(given) is np.ndarray and given.shape == shape and given.dtype.kind in "if":
+            stacked = as_capacities(given, name)
+            return tuple([stacked[k] for k in range(len(stacked))])
         expected = f"{name} needs one array of shape {self.shape} for each of the "
         expected += f"{len(self.offsets)} offsets"
         try:
@@ -134,7 +145,7 @@ def _cut_arcs(grid: GridGraph, side: BoolArray) -> Iterator[Array]:
 
 def checked_offsets(given: Iterable[Sequence[int]], ndim: int) -> tuple[Offset, ...]:
     try:
-        offsets = tuple(tuple(operator.index(step) for step in offset) for offset in given)
+        offsets = tuple([tuple(map(operator.index, offset)) for offset in given])
     except TypeError:
         raise SegcutError(
             "offsets must be a list of tuples of whole numbers, such as [(0, 1), (1, 0)]."

@@ -27,8 +27,9 @@ import numpy as np
 
 from segcut._errors import SegcutError
 from segcut._runtime.arrays import IntArray
-from segcut._runtime.jit import at, inline, kernel, wide
+from segcut._runtime.jit import at, inline, kernel, portable, wide
 from segcut._runtime.memory import require_memory
+from segcut.flow.problems.pools import Pool, int32s, int64s, new_pool
 
 NODE_LIMIT = 2**62
 MAX_NODES = MAX_ARCS = 2**30 - 1  # of the input; twice as many must fit in int32
@@ -82,25 +83,74 @@ def build_network(
     """
     m = len(tails)
     require_room(n, m, f"A graph of {n} nodes and {m} arcs")
-    first, place = np.zeros(n + 1, np.int32), np.empty(m, np.int32)
-    edges = _Edges(np.zeros(n + 2, np.int32), np.empty(m, np.int32), np.empty(m, np.int32))
+    place = np.empty(m, np.int32)
+    edges = sort_edges(
+        new_pool(room_to_sort(n, m)), n, tails, heads, capacities, source, sink, place
+    )
+    pool = new_pool(room_for_network(n, int(edges.first[n])))
+    return network_in(pool, edges, tails, capacities, source, sink, place), place
+
+
+@portable
+def room_to_sort(n: int, m: int) -> int:
+    return 2 * n + 3 * m // 2 + 8
+
+
+@portable
+def room_for_network(n: int, arcs: int) -> int:
+    return n + 3 * arcs + 4
+
+
+@portable
+def sort_edges(
+    pool: Pool,
+    n: int,
+    tails: IntArray,
+    heads: IntArray,
+    capacities: IntArray,
+    source: int,
+    sink: int,
+    place: IntArray,
+) -> "_Edges":
+    edges = _Edges(
+        start=int32s(pool, n + 2, 0),
+        lower=int32s(pool, len(tails), 0),
+        upper=int32s(pool, len(tails), 0),
+        given=int32s(pool, len(tails), 0),
+        first=int32s(pool, n + 1, 0),
+        latest=int32s(pool, n, NONE),
+    )
     _sort_by_lower_end(tails, heads, capacities, source, sink, edges, place)
-    _count_edges(edges, np.full(n, NONE, np.int32), first)
-    size = int(first[-1])
-    head, mate = np.empty(size, np.int32), np.empty(size, np.int32)
-    capacity, residual = np.zeros(size, np.int64), np.empty(size, np.int64)
-    network = Network(first, head, mate, capacity, residual, source, sink)
-    _fill(network, edges, tails, capacities, first.copy(), np.full(n, NONE, np.int32), place)
-    residual[:] = capacity
-    return network, place
+    _count_edges(edges)
+    return edges
+
+
+@portable
+def network_in(
+    pool: Pool,
+    edges: "_Edges",
+    tails: IntArray,
+    capacities: IntArray,
+    source: int,
+    sink: int,
+    place: IntArray,
+) -> Network:
+    n, size = len(edges.latest), edges.first[-1]
+    first, head, mate = int32s(pool, n + 1, 0), int32s(pool, size, 0), int32s(pool, size, 0)
+    network = Network(first, head, mate, int64s(pool, size, 0), int64s(pool, size, 0), source, sink)
+    _fill(network, edges, tails, capacities, place)
+    return network
 
 
 class _Edges(NamedTuple):
     """The given arcs that can matter, grouped by the lower of their two ends."""
 
     start: IntArray
-    upper: IntArray  # the other end
+    lower: IntArray
+    upper: IntArray
     given: IntArray  # the index in the input
+    first: IntArray  # as in the network
+    latest: IntArray  # for each node, what was last found to lead to it
 
 
 @kernel
@@ -127,40 +177,44 @@ def _sort_by_lower_end(
         if place[given] != NONE:
             slot = at(edges.start[at(place[given] + 1)])
             edges.start[at(place[given] + 1)] += 1
-            edges.upper[slot], edges.given[slot] = max(tails[given], heads[given]), given
+            edges.lower[slot], edges.upper[slot] = place[given], max(tails[given], heads[given])
+            edges.given[slot] = given
 
 
 @kernel
-def _count_edges(edges: _Edges, seen_from: IntArray, first: IntArray) -> None:
-    for lower in range(len(seen_from)):
-        for slot in range(edges.start[lower], edges.start[lower + 1]):
-            upper = edges.upper[at(slot)]
-            if seen_from[at(upper)] != lower:
-                seen_from[at(upper)] = lower
-                first[lower + 1] += 1
-                first[at(upper + 1)] += 1
+def _count_edges(edges: _Edges) -> None:
+    seen_from, first = edges.latest, edges.first
+    for slot in range(edges.start[-1]):
+        lower, upper = edges.lower[slot], edges.upper[slot]
+        is_new, seen_from[at(upper)] = seen_from[at(upper)] != lower, lower
+        first[at(lower + 1)] += is_new
+        first[at(upper + 1)] += is_new
     for node in range(len(seen_from)):
         first[node + 1] += first[node]
 
 
 @kernel
 def _fill(
-    network: Network,
-    edges: _Edges,
-    tails: IntArray,
-    capacities: IntArray,
-    free: IntArray,
-    arc_to: IntArray,
-    place: IntArray,
+    network: Network, edges: _Edges, tails: IntArray, capacities: IntArray, place: IntArray
 ) -> None:
-    for lower in range(len(arc_to)):
-        for slot in range(edges.start[lower], edges.start[lower + 1]):
-            upper, given = at(edges.upper[at(slot)]), at(edges.given[at(slot)])
-            if arc_to[upper] < network.first[lower]:  # left there by an earlier node
-                up, down = free[lower], free[upper]
-                free[lower], free[upper], arc_to[upper] = up + 1, down + 1, up
-                network.head[at(up)], network.head[at(down)] = upper, lower
-                network.mate[at(up)], network.mate[at(down)] = down, up
-            arc = arc_to[upper] if tails[given] == lower else network.mate[at(arc_to[upper])]
-            network.capacity[at(arc)] += capacities[given]
-            place[given] = arc
+    free, arc_to = edges.first, edges.latest
+    for node in range(len(free)):
+        network.first[node] = free[node]
+    arc_to[:] = NONE
+    # Whether an edge is new cannot be predicted, so an old one is written again: no branch.
+    for slot in range(edges.start[-1]):
+        lower, upper, given = edges.lower[slot], edges.upper[slot], at(edges.given[slot])
+        known = arc_to[at(upper)]
+        is_new = known < network.first[at(lower)]  # left there by an earlier node
+        up = known + is_new * (free[at(lower)] - known)
+        down = network.mate[at(up)] + is_new * free[at(upper)]
+        free[at(lower)] += is_new
+        free[at(upper)] += is_new
+        arc_to[at(upper)] = up
+        network.head[at(up)], network.head[at(down)] = upper, lower
+        network.mate[at(up)], network.mate[at(down)] = down, up
+        arc = down + (tails[given] == lower) * (up - down)
+        network.capacity[at(arc)] += capacities[given]
+        place[given] = arc
+    for arc in range(len(network.residual)):
+        network.residual[arc] = network.capacity[arc]

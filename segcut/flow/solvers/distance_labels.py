@@ -8,10 +8,9 @@ leads one label down. A *gap* is a label that no node has, so that all above it 
 from collections.abc import Sequence
 from typing import NamedTuple
 
-import numpy as np
-
 from segcut._runtime.arrays import IntArray
-from segcut._runtime.jit import at, inline, kernel, wide
+from segcut._runtime.jit import at, inline, kernel, portable, wide
+from segcut.flow.problems.pools import Pool, int32s, int64s, new_pool
 from segcut.flow.problems.residual_network import NONE, Network, arcs_of, node_count, push
 
 HIGHEST, TALLEST = range(2)
@@ -28,16 +27,35 @@ class Labels(NamedTuple):
     before: IntArray
     tops: IntArray  # no waiting node is above tops[HIGHEST], no live one above tops[TALLEST]
     scratch: IntArray
+    scans: IntArray  # one number: the arcs looked at, those of a solver's trees too
 
 
 def start_preflow(network: Network) -> Labels:
     """Saturate the arcs out of the source, and give the other nodes but the sink the label 1."""
+    return start_preflow_in(new_pool(room_for_labels(len(network.first) - 1)), network)
+
+
+@portable
+def room_for_labels(n: int) -> int:
+    return 6 * n + 16
+
+
+@portable
+def start_preflow_in(pool: Pool, network: Network) -> Labels:
     n = len(network.first) - 1
-    label, front, back, behind, scratch = (np.full(n + 1, NONE, np.int32) for _ in range(5))
-    after, before = (np.arange(2 * n + 1, dtype=np.int32) for _ in range(2))
-    excess, tops = np.zeros(n, np.int64), np.zeros(2, np.int64)
-    current = network.first.copy()
-    labels = Labels(excess, label, current, front, back, behind, after, before, tops, scratch)
+    labels = Labels(
+        excess=int64s(pool, n, 0),
+        label=int32s(pool, n + 1, NONE),
+        current=int32s(pool, n + 1, 0),
+        front=int32s(pool, n + 1, NONE),
+        back=int32s(pool, n + 1, NONE),
+        behind=int32s(pool, n + 1, NONE),
+        after=int32s(pool, 2 * n + 1, 0),
+        before=int32s(pool, 2 * n + 1, 0),
+        tops=int64s(pool, 2, 0),
+        scratch=int32s(pool, n + 1, NONE),
+        scans=int64s(pool, 1, 0),
+    )
     _start(network, labels)
     return labels
 
@@ -46,8 +64,16 @@ def named(names: Sequence[str], counters: IntArray) -> dict[str, int]:
     return dict(zip(names, counters.tolist(), strict=True))
 
 
+def with_scans(names: Sequence[str], counters: IntArray, labels: Labels) -> dict[str, int]:
+    return named(names, counters) | {"arc_scans": int(labels.scans[0])}
+
+
 @kernel
 def _start(network: Network, labels: Labels) -> None:
+    for node in range(len(labels.current)):
+        labels.current[node] = network.first[node]
+    for member in range(len(labels.after)):
+        labels.after[member] = labels.before[member] = member
     for arc in arcs_of(network, network.source):
         labels.excess[network.head[arc]] = network.residual[arc]
         push(network, arc, network.residual[arc])
@@ -105,11 +131,14 @@ def receive(network: Network, labels: Labels, node: int, amount: int) -> bool:
 def admissible_arc(network: Network, labels: Labels, node: int) -> int:
     """Advance the current arc to an admissible one. NONE if there is none."""
     below, stop = labels.label[at(node)] - 1, wide(network.first[at(node + 1)])
-    for arc in range(wide(labels.current[at(node)]), stop):
+    start = wide(labels.current[at(node)])
+    for arc in range(start, stop):
         if labels.label[at(network.head[at(arc)])] == below and network.residual[at(arc)] > 0:
             labels.current[at(node)] = arc
+            labels.scans[0] += arc - start + 1
             return arc
     labels.current[at(node)] = stop
+    labels.scans[0] += stop - start
     return NONE
 
 

@@ -71,15 +71,21 @@ def load_solver(name: str, options: Options | None) -> Callable[[Any], dict[str,
     options = {} if options is None else options
     if not isinstance(options, Mapping):
         raise SegcutError(f'options must be a mapping such as {{"gap": False}}, not {options!r}.')
-    solve = import_module(f"segcut.flow.solvers.{_SOLVERS[name].module}").solve
-    parameters = inspect.signature(solve, eval_str=True).parameters.values()
-    kinds = {p.name: p.annotation for p in parameters if p.kind is p.KEYWORD_ONLY}
+    solve, kinds = _imported(name)
     for option in options:
         if option not in kinds:
             offer = f"Choose from {', '.join(kinds)}." if kinds else "It has none."
             raise SegcutError(f"The solver {name} has no option {option!r}. {offer}")
     checked = {key: _checked(name, key, value, kinds[key]) for key, value in options.items()}
     return functools.partial(solve, **checked)
+
+
+@functools.cache
+def _imported(name: str) -> tuple[Callable[..., dict[str, int]], dict[str, Any]]:
+    """The solver's function, and the type of each of its options."""
+    solve = import_module(f"segcut.flow.solvers.{_SOLVERS[name].module}").solve
+    parameters = inspect.signature(solve, eval_str=True).parameters.values()
+    return solve, {p.name: p.annotation for p in parameters if p.kind is p.KEYWORD_ONLY}
 
 
 def _checked(solver: str, option: str, value: Any, kind: Any) -> Any:

@@ -45,7 +45,7 @@ def blocking_flow(graph: Graph) -> BlockingFlow:
         raise SegcutError(f"blocking_flow needs a Graph, not {type(graph).__name__}.")
     units = to_units(graph)
     reduction = reduce_graph(graph, units)
-    pushes, balanced = find_blocking_flow(reduction.network, _topological(reduction.network))
+    pushes, _, balanced = find_blocking_flow(reduction.network, _topological(reduction.network))
     flows = arc_flows(graph, reduction)
     refuse_lowered(units, flows == units.amounts)
     stats = {"pushes": pushes, "balancings": int(balanced.sum())}

@@ -1,5 +1,7 @@
 """`min_cut`: checks the request, reduces the problem and calls a solver."""
 
+import functools
+from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -17,6 +19,7 @@ if TYPE_CHECKING:
     from segcut.flow.problems.graph import Graph
 
 _ON_IMPLICIT_GRIDS = (DEFAULT_SOLVER, "push-relabel")
+_MOST_SMALL_CELLS = 2048
 
 
 def min_cut(
@@ -48,16 +51,41 @@ def min_cut(
     progress : callable, optional
         Called now and then with an estimate of the share done, from 0 to 1.
     """
-    check_solver(solver)
-    minimal, threads = wants_minimal(side), thread_count(threads)
-    if isinstance(graph, GridGraph) and options in (None, {}) and solver in _ON_IMPLICIT_GRIDS:
-        cut = _cut_implicit_grid(graph, solver, threads, minimal, progress)
-    else:
-        from segcut.flow.answers.carrying_back import cut_explicitly
-
-        cut, _ = cut_explicitly(graph, load_solver(solver, options), minimal)
+    minimal = wants_minimal(side)
+    if threads is not None:  # counting the cores takes longer than a small cut
+        threads = thread_count(threads)
+    cut = None
+    is_large_grid = isinstance(graph, GridGraph) and graph.source.size > _MOST_SMALL_CELLS
+    if solver == DEFAULT_SOLVER and options is None and not is_large_grid:
+        cut = _small_cutter()(graph, minimal)
+    if cut is None:
+        cut = _cut_in_steps(graph, solver, thread_count(threads), minimal, options, progress)
     report(progress, 1.0)
     return cut
+
+
+@functools.cache
+def _small_cutter() -> Callable[[object, bool], Cut | None]:
+    """Imported late, as a photo does not need it, and once, as `import` takes a microsecond."""
+    from segcut.flow.uses.small_cut import cut_if_small
+
+    return cut_if_small
+
+
+def _cut_in_steps(
+    graph: "GridGraph | Graph",
+    solver: str,
+    threads: int,
+    minimal: bool,
+    options: Options | None,
+    progress: Progress | None,
+) -> Cut:
+    check_solver(solver)
+    if isinstance(graph, GridGraph) and options in (None, {}) and solver in _ON_IMPLICIT_GRIDS:
+        return _cut_implicit_grid(graph, solver, threads, minimal, progress)
+    from segcut.flow.answers.carrying_back import cut_explicitly
+
+    return cut_explicitly(graph, load_solver(solver, options), minimal)[0]
 
 
 def _cut_implicit_grid(

@@ -23,7 +23,7 @@ def runs(solver, **options):
     cuts = [segcut.min_cut(graph, solver, options=options) for graph in GRAPHS]
     assert [cut.value for cut in cuts] == [segcut.min_cut(graph).value for graph in GRAPHS]
     for counter in cuts[0].stats:
-        is_switched_on = options.get(counter.removesuffix("s"), True)
+        is_switched_on = counter != "small_pushes" and options.get(counter.removesuffix("s"), True)
         assert any(cut.stats[counter] for cut in cuts) == is_switched_on, counter
     return [(g.n, len(g.tails), cut.stats) for g, cut in zip(GRAPHS, cuts, strict=True)]
 
@@ -33,6 +33,7 @@ def runs(solver, **options):
 def test_pseudoflow_merges_at_most_nm_times(solver, gap):
     for n, m, stats in runs(solver, gap=gap):
         assert stats["mergers"] <= n * m
+        assert stats["arc_scans"] <= 2 * n * m + 2 * n * (stats["mergers"] + stats["relabels"])
         assert stats["relabels"] <= (n - 2) * (n - 1)
 
 
@@ -62,6 +63,8 @@ def test_push_relabel(solver, gap, global_relabel):
     for n, m, stats in runs(solver, gap=gap, global_relabel=global_relabel):
         assert stats["relabels"] < n * n
         assert stats["saturating_pushes"] <= n * m
+        pushes = stats["saturating_pushes"] + stats["nonsaturating_pushes"]
+        assert global_relabel or stats["arc_scans"] <= 4 * n * m + pushes
         if solver == "push-relabel":
             assert stats["nonsaturating_pushes"] <= 4 * n * n * m**0.5
         elif solver == "push-relabel-fifo":
@@ -80,6 +83,7 @@ def test_dinitz():
     for n, m, stats in runs("dinitz"):
         assert stats["stages"] < n
         assert stats["stages"] <= stats["augmentations"] <= m * stats["stages"]
+        assert stats["arc_scans"] <= (2 * m + n) * stats["stages"] + n * stats["augmentations"]
 
 
 def test_karzanov_balances_a_node_at_most_once_a_stage():

@@ -9,6 +9,7 @@ from scipy import ndimage
 
 import segcut
 from segcut.flow.solvers.pseudoflow import grid as driver
+from segcut.flow.uses import small_cut
 from tests.flow.oracles import (
     Problem,
     brute_force,
@@ -20,6 +21,13 @@ from tests.flow.oracles import (
 
 TINY = [(1,), (7,), (1, 1), (1, 6), (6, 1), (3, 3), (2, 4), (2, 2, 2), (1, 3, 2)]
 LARGER = [(700,), (23, 31), (3, 200), (200, 2), (9, 8, 10)]
+
+
+@pytest.fixture(autouse=True, scope="module")
+def _on_the_grid_however_small():
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(small_cut, "MOST_GRID_ARCS", 0)
+        yield
 
 
 def assert_solves(problem, expected, **options):

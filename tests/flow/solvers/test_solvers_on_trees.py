@@ -11,13 +11,16 @@ from scipy.sparse.csgraph import maximum_flow
 
 import segcut
 from segcut._runtime import memory
+from segcut._runtime.jit import kernel
 from segcut.flow.problems.residual_network import build_network
-from segcut.flow.solvers.incremental import bitset
+from segcut.flow.solvers.incremental import searches
+from segcut.flow.solvers.incremental.generic import initialize, relabel
 from segcut.flow.solvers.incremental.orders import ordered_arcs, prime_above
 from segcut.flow.solvers.registry import load_solver
 
 AS_PUBLISHED = {"gap": False, "global_relabel": False}
 INCREMENTAL = [f"incremental-{name}" for name in ("scaling", "wave", "trees", "bitset")]
+ORDERS = "random", "given", "alon", "reshuffled"
 SOLVERS = ["simplex", "simplex-trees", *INCREMENTAL, "pseudoflow-trees"]
 
 
@@ -163,7 +166,7 @@ def test_many_small_excesses_start_a_wave(options):
 @pytest.mark.parametrize(
     "solver, options",
     [
-        *(("incremental-trees", {"order": order}) for order in ("random", "given", "alon")),
+        *(("incremental-trees", {"order": order}) for order in ORDERS),
         ("incremental-bitset", {}),
     ],
 )
@@ -177,6 +180,63 @@ def test_strongly_polynomial_bounds(network, solver, options):
     beta = max(math.isqrt(m // n), 1)  # Lemma 7.4 counts push bundles
     incomplete, complete = m + 2 * stats["ptr_events"], 2 * n**2 * (beta + 1) + n * m / beta
     assert stats["saturating_cuts"] <= incomplete + complete
+
+
+@pytest.mark.parametrize("heuristics", [{}, AS_PUBLISHED], ids=["helped", "as published"])
+@pytest.mark.parametrize(
+    "solver, options",
+    [
+        ("incremental-scaling", {"search": "words"}),
+        ("incremental-scaling", {"order": "reshuffled"}),
+        ("incremental-wave", {"search": "words"}),
+        ("incremental-wave", {"trees": True, "order": "random"}),
+        ("incremental-wave", {"trees": True, "tree_size": 3, "order": "reshuffled"}),
+        ("incremental-wave", {"trees": True, "tree_size": 999, "search": "words"}),
+    ],
+)
+def test_options_of_the_scaling_solvers(network, solver, options, heuristics):
+    stats, excess = solved(network, solver, **options, **heuristics)
+    n, m = sizes(network)
+    assert stats["relabels"] < 2 * n**2
+    if heuristics == AS_PUBLISHED:
+        assert not excess[1:-1].any()
+    if options.get("trees"):
+        assert (
+            stats["cuts"] <= stats["links"] <= min(stats["cuts"] + n, stats["nonsaturating_pushes"])
+        )
+        assert stats["ptr_events"] <= 2 * n * m
+
+
+@pytest.mark.parametrize("trees", [False, True])
+def test_waves_run_on_large_capacities_without_heuristics(trees):
+    waves = 0
+    for seed in range(6):
+        network = network_of(*random_arcs(seed, 40, 3, 4, 2**25))
+        stats, _ = solved(network, "incremental-wave", trees=trees, **AS_PUBLISHED)
+        assert stats["waves"] <= stats["phases"] + stats["relabels"] / (40 / (2 * 5))  # Lemma 5.2
+        waves += stats["waves"]
+    assert waves >= 3
+
+
+@pytest.mark.parametrize(
+    "options, cause",
+    [({"tree_size": 4}, "needs trees=True"), ({"search": "words", "order": "alon"}, "leave out")],
+)
+def test_options_that_contradict_each_other(options, cause):
+    with pytest.raises(segcut.SegcutError, match=cause):
+        solved(network_of(*comb(9)), "incremental-wave", **options)
+
+
+def test_each_label_gets_a_new_order_in_which_all_arcs_are_as_likely_to_be_first():
+    network = network_of(6, [1, 1, 1, 1], [2, 3, 4, 5], [1, 1, 1, 1])
+    state = initialize(network, searches.in_lists(network, "reshuffled", 0), False, False)
+    relabel_once, firsts = kernel(relabel.py_func), []
+    for _ in range(400):
+        state.vertices["label"][1] = 0
+        relabel_once(state, 1)
+        assert sorted(state.order[:4]) == [0, 1, 2, 3]
+        firsts.append(state.order[0])
+    assert np.bincount(firsts, minlength=4).min() > 70
 
 
 def test_the_seed_fixes_the_random_order():
@@ -247,7 +307,7 @@ def test_the_matrices_have_a_limit(monkeypatch):
 
     assert cut(20_000).value == 1
     with pytest.raises(segcut.SegcutError, match=r"at most 70,000 nodes.*Use incremental-trees"):
-        cut(bitset.MAX_NODES + 1)
+        cut(searches.MAX_NODES + 1)
     monkeypatch.setattr(memory, "available_memory", lambda: 10**8)
     with pytest.raises(segcut.SegcutError, match=r"MiB of memory.*Use incremental-trees"):
         cut(20_000)

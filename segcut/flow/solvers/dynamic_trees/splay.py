@@ -46,12 +46,18 @@ def new_trees(count: int) -> Array:
         min_up=np.int64,  # over the solid subtree
         min_down=np.int64,
         pending=np.int64,  # yet to be sent up the solid children, once they are reversed
+        rotations=np.int64,  # of all nodes, counted in the last
     )
     for pointer in _POINTERS:
         trees[pointer] = NONE
     trees["label"] = trees["min_label"] = NO_LABEL
     trees["up"] = trees["down"] = trees["min_up"] = trees["min_down"] = NO_VALUE
     return trees
+
+
+def count_rotations(*forests: Array) -> dict[str, int]:
+    """All other steps of the trees' operations are in proportion to these."""
+    return {"rotations": sum(int(trees["rotations"][NONE]) for trees in forests)}
 
 
 @inline
@@ -150,6 +156,7 @@ def _is_solid(trees: Array, x: int) -> bool:
 @kernel
 def _rotate(trees: Array, x: int) -> None:
     """Lift x above its solid parent. The caller updates x."""
+    trees[NONE].rotations += 1
     node = trees[x]
     parent = wide(node.parent)
     above = trees[parent]

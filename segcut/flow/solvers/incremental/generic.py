@@ -34,10 +34,11 @@ from segcut.flow.solvers.dynamic_trees.records import (
     new_lists,
     records,
 )
+from segcut.flow.solvers.incremental.orders import new_generator, shuffle
+from segcut.flow.solvers.incremental.searches import Search
 from segcut.flow.solvers.incremental.words import (
     Words,
     first_head,
-    new_words,
     search_alone,
     search_divided,
     set_bit,
@@ -53,14 +54,14 @@ class State(NamedTuple):
     is_residual: BoolArray  # the paper's r: false for an arc that is yet to be added
     order: IntArray  # each vertex's arcs as it searches them; by head if there are words
     words: Words  # without rows where the lists of Lemma 6.1 are used
+    generator: Array  # of a new order for each label; empty if the order stays
     levels: Lists  # the vertices of each label; list n has all from n up
     control: Array
     counts: Array
 
 
-def initialize(
-    network: Network, order: IntArray, words: Words | None, gap: bool, global_relabel: bool
-) -> State:
+def initialize(network: Network, search: Search, gap: bool, global_relabel: bool) -> State:
+    order, words, seed = search
     n = len(network.first) - 1
     edges = np.flatnonzero(np.arange(len(network.mate)) < network.mate).astype(np.int32)
     control = records(
@@ -79,7 +80,8 @@ def initialize(
         edges[np.argsort(-_edge_capacities(network, edges), kind="stable")],
         np.zeros(len(order), np.bool_),
         order,
-        words or new_words(0),
+        words,
+        new_generator(seed or 0)[: int(seed is not None)],
         new_lists(n + 1, n),
         control,
         counters("added_edges", "relabels", "search_steps", "gaps", "global_relabels"),
@@ -163,6 +165,9 @@ def _set_label(state: State, vertex: int, label: int) -> None:
         set_bit(state.words.level, wide(record.label), vertex, False)
         set_bit(state.words.level, label, vertex, True)
     record.label, record.searched = label, 0
+    if len(state.generator):
+        first = state.network.first
+        shuffle(state.order, wide(first[vertex]), wide(first[vertex + 1]), state.generator)
     enlist(state.levels, min(label, node_count(state.network)), vertex)
 
 
@@ -251,8 +256,16 @@ def _relabel_globally(state: State, distance: IntArray, queue: IntArray) -> None
 
 
 @inline
-def current_in_list(state: State, vertex: int) -> int:
-    """The paper's ce by Lemma 8.1: the first eligible arc out of a vertex, or NONE."""
+def current_arc(state: State, vertex: int) -> int:
+    """The paper's ce: the first eligible arc out of a vertex, or NONE."""
+    if len(state.words.residual):
+        return _current_in_words(state, vertex)
+    return _current_in_list(state, vertex)
+
+
+@inline
+def _current_in_list(state: State, vertex: int) -> int:
+    """By Lemma 8.1."""
     network, record = state.network, state.vertices[vertex]
     start = place = network.first[vertex] + wide(record.searched)
     found = NONE
@@ -269,8 +282,8 @@ def current_in_list(state: State, vertex: int) -> int:
 
 
 @inline
-def current_in_words(state: State, vertex: int) -> int:
-    """The paper's ce by Lemma 8.2. A bisection turns the head into an arc."""
+def _current_in_words(state: State, vertex: int) -> int:
+    """By Lemma 8.2. A bisection turns the head into an arc."""
     network, words, record = state.network, state.words, state.vertices[vertex]
     label = wide(record.label)
     if label == 0:

@@ -18,7 +18,7 @@ from segcut.flow.solvers.dynamic_trees.records import (
 )
 from segcut.flow.solvers.incremental.generic import (
     State,
-    current_in_list,
+    current_arc,
     has_visible,
     initialize,
     must_pause,
@@ -27,11 +27,20 @@ from segcut.flow.solvers.incremental.generic import (
     run,
     scaling_phases,
 )
-from segcut.flow.solvers.incremental.orders import ordered_arcs
+from segcut.flow.solvers.incremental.orders import Order
+from segcut.flow.solvers.incremental.searches import Structure, as_asked
 
 
-def solve(network: Network, *, gap: bool = True, global_relabel: bool = True) -> dict[str, int]:
-    state = initialize(network, ordered_arcs(network, "given"), None, gap, global_relabel)
+def solve(
+    network: Network,
+    *,
+    search: Structure = "lists",
+    order: Order = "given",
+    seed: int = 0,
+    gap: bool = True,
+    global_relabel: bool = True,
+) -> dict[str, int]:
+    state = initialize(network, as_asked(network, search, order, seed), gap, global_relabel)
     n = len(state.vertices)
     large = new_lists(2 * n, n)
     counts = counters("phases", "saturating_pushes", "nonsaturating_pushes")
@@ -58,7 +67,7 @@ def _run_phase(state: State, large: Lists, delta: int, counts: Array) -> bool:
         elif must_pause(state):
             return False
         else:
-            arc = current_in_list(state, vertex)
+            arc = current_arc(state, vertex)
             if arc == NONE:
                 relabel(state, vertex)
                 enlist(large, lowest + 1, vertex)

@@ -12,19 +12,24 @@ from segcut.flow.solvers.layered.layers import OUTSIDE, Layers, leads_down, stag
 
 
 def solve(network: Network) -> dict[str, int]:
-    stats = {"stages": 0, "augmentations": 0}
+    stats = {"stages": 0, "augmentations": 0, "arc_scans": 0}
     path = np.empty(len(network.first), np.int32)
     for layers in stages(network):
         current = network.first.copy()
         while layers.height[network.source] != OUTSIDE:
-            stats["augmentations"] += _augment(network, layers, current, path)
+            paths, scans = _augment(network, layers, current, path)
+            stats["augmentations"] += paths
+            stats["arc_scans"] += scans
         stats["stages"] += 1
     return stats
 
 
 @kernel
-def _augment(network: Network, layers: Layers, current: IntArray, path: IntArray) -> int:
-    """Saturate paths, and take each dead end out of the layers. Returns the number of paths."""
+def _augment(
+    network: Network, layers: Layers, current: IntArray, path: IntArray
+) -> tuple[int, int]:
+    """Saturate paths, and take each dead end out of the layers. Counts the paths, and the scans."""
+    scans = 0
     path[0], depth, paths, work = network.source, 0, 0, 0  # each node is left by its current arc
     while depth >= 0 and work < WORK_PER_CALL:
         node = wide(path[at(depth)])
@@ -41,6 +46,7 @@ def _augment(network: Network, layers: Layers, current: IntArray, path: IntArray
         arc, stop = wide(current[at(node)]), network.first[at(node + 1)]
         while arc < stop and not leads_down(network, layers, node, arc):
             arc += 1
+        scans += arc - current[at(node)] + (arc < stop)
         current[at(node)] = arc
         if arc < stop:
             depth += 1
@@ -48,4 +54,4 @@ def _augment(network: Network, layers: Layers, current: IntArray, path: IntArray
         else:
             layers.height[at(node)] = OUTSIDE
             depth -= 1
-    return paths
+    return paths, scans

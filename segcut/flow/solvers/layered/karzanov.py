@@ -17,7 +17,7 @@ from segcut._runtime.jit import at, inline, kernel, lowest_bit, wide
 from segcut.flow.problems.residual_network import NONE, WORK_PER_CALL, Network, arcs_of, push
 from segcut.flow.solvers.layered.layers import Layers, leads_down, stages
 
-PUSHES, FREE, USED = range(3)
+PUSHES, SCANS, FREE, USED = range(4)
 SIZE, FIRST_WORD = range(2)
 
 
@@ -42,35 +42,38 @@ class _Stage(NamedTuple):
     rank: IntArray  # the node's place in the order of the layers
     waiting: _Set  # nodes with excess to push, counted from the source
     stuck: _Set  # nodes with excess and no arc left, counted from the sink
-    tally: IntArray  # PUSHES; the first FREE entry of the pool; how many were ever USED
+    tally: IntArray  # PUSHES; SCANS; the first FREE entry of the pool; how many were ever USED
 
 
 def solve(network: Network) -> dict[str, int]:
-    stats = dict.fromkeys(("stages", "pushes", "balancings", "peak_node_balancings"), 0)
+    stats = dict.fromkeys(
+        ("stages", "pushes", "arc_scans", "balancings", "peak_node_balancings"), 0
+    )
     for layers in stages(network):
-        pushes, balanced = find_blocking_flow(network, layers)
+        pushes, scans, balanced = find_blocking_flow(network, layers)
         stats["stages"] += 1
         stats["pushes"] += pushes
+        stats["arc_scans"] += scans
         stats["balancings"] += int(balanced.sum())
         stats["peak_node_balancings"] = max(stats["peak_node_balancings"], int(balanced.max()))
     return stats
 
 
-def find_blocking_flow(network: Network, layers: Layers) -> tuple[int, IntArray]:
-    """Add a blocking flow. Returns the number of pushes, and how often each node was balanced."""
+def find_blocking_flow(network: Network, layers: Layers) -> tuple[int, int, IntArray]:
+    """Add a blocking flow. Counts the pushes, the scans, and how often each node was balanced."""
     n = len(layers.height)
     rank = np.empty(n, np.int32)
     rank[layers.order] = np.arange(len(layers.order))
     waiting, stuck = (_Set(np.zeros(n // 64 + 1, np.int64), np.zeros(2, np.int64)) for _ in "ab")
     excess, top, balanced = np.zeros(n, np.int64), np.full(n, NONE), np.zeros(n, np.int32)
-    tally = np.array([0, NONE, 0])
+    tally = np.array([0, 0, NONE, 0])
     stage = _Stage(excess, network.first.copy(), top, balanced, rank, waiting, stuck, tally)
     stacks = _Stacks(*(np.empty(n, np.int64) for _ in _Stacks._fields))
     _saturate_source(network, layers, stage, stacks)
     while not _push_and_balance(network, layers, stage, stacks):
         if tally[USED] + n > len(stacks.arc):
             stacks = _Stacks(*(np.concatenate([part, part]) for part in stacks))
-    return int(tally[PUSHES]), balanced
+    return int(tally[PUSHES]), int(tally[SCANS]), balanced
 
 
 @kernel
@@ -100,6 +103,7 @@ def _push_and_balance(network: Network, layers: Layers, stage: _Stage, stacks: _
 @inline
 def _push_from(network: Network, layers: Layers, stage: _Stage, stacks: _Stacks, node: int) -> None:
     for arc in range(wide(stage.active[at(node)]), wide(network.first[at(node + 1)])):
+        stage.tally[SCANS] += 1
         if leads_down(network, layers, node, arc) and not stage.balanced[at(network.head[at(arc)])]:
             amount = min(stage.excess[at(node)], network.residual[at(arc)])
             _arrive(network, stage, stacks, arc, amount)
@@ -152,12 +156,12 @@ def _balance(network: Network, stage: _Stage, stacks: _Stacks, node: int) -> Non
 @inline
 def _gain(stage: _Stage, node: int, amount: int) -> None:
     stage.excess[at(node)] += amount
-    _add(stage.waiting, len(stage.excess) - 1 - stage.rank[at(node)])
+    _add(stage.waiting, len(stage.excess) - 1 - wide(stage.rank[at(node)]))
 
 
 @inline
 def _add(members: _Set, number: int) -> None:
-    word, bit = number >> 6, 1 << (number & 63)
+    word, bit = number >> 6, np.int64(1) << (number & 63)
     if members.summary[SIZE] == 0 or word < members.summary[FIRST_WORD]:
         members.summary[FIRST_WORD] = word
     members.summary[SIZE] += (members.words[at(word)] & bit) == 0
@@ -173,4 +177,4 @@ def _pop_lowest(members: _Set) -> int:
     members.words[at(word)] = bits & (bits - 1)
     members.summary[FIRST_WORD] = word
     members.summary[SIZE] -= 1
-    return 64 * word + lowest_bit(bits)
+    return 64 * word + wide(lowest_bit(bits))

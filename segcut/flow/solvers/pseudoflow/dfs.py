@@ -22,11 +22,11 @@ from segcut.flow.solvers.distance_labels import (
     close_gap,
     highest_waiting,
     is_gap,
-    named,
     receive,
     set_label,
     start_preflow,
     take,
+    with_scans,
 )
 from segcut.flow.solvers.pseudoflow.forest import (
     Forest,
@@ -59,7 +59,7 @@ def solve(network: Network, *, gap: bool = True) -> dict[str, int]:
     phase = _Phase(stack, next_child, holders, np.zeros(n, np.int64), counters[:MERGERS].copy())
     while not _run_phases(network, labels, forest, phase, counters, gap):
         pass
-    return named(COUNTERS, counters)
+    return with_scans(COUNTERS, counters, labels)
 
 
 @kernel

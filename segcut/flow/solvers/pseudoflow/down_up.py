@@ -14,9 +14,9 @@ from segcut.flow.solvers.distance_labels import (
     Labels,
     activate,
     highest_waiting,
-    named,
     start_preflow,
     take,
+    with_scans,
 )
 from segcut.flow.solvers.pseudoflow.forest import (
     Forest,
@@ -40,7 +40,7 @@ def solve(network: Network, *, gap: bool = True) -> dict[str, int]:
     counters = np.zeros(len(COUNTERS), np.int64)
     while not _run(network, labels, forest, counters, gap):
         pass
-    return named(COUNTERS, counters)
+    return with_scans(COUNTERS, counters, labels)
 
 
 @kernel
@@ -53,7 +53,7 @@ def _run(network: Network, labels: Labels, forest: Forest, counters: IntArray, g
             return True
         node, arc, searched = find_merger_arc(network, labels, forest, take(labels, label))
         if arc == NONE:
-            relabel_top_layer(network, labels, counters, searched, gap)
+            relabel_top_layer(network, labels, forest, counters, searched, gap)
         else:
             pushes = _push_down(network, labels, forest, node)
             hang(network, forest, node, arc)

@@ -40,7 +40,7 @@ from segcut.flow.solvers.dynamic_trees.records import (
     new_lists,
     unlist,
 )
-from segcut.flow.solvers.dynamic_trees.splay import find_root
+from segcut.flow.solvers.dynamic_trees.splay import count_rotations, find_root
 from segcut.flow.solvers.pseudoflow.dynamic_branches import (
     Branches,
     find_parent_arc,
@@ -90,7 +90,8 @@ def solve(network: Network, *, tree_size: int = 0, gap: bool = True) -> dict[str
     while _run_phases(branches, agenda):
         pass
     write_back(branches.d_trees, network)
-    return as_stats(agenda.counts) | as_stats(branches.counts)
+    rotations = count_rotations(branches.d_trees, branches.neutral_trees)
+    return as_stats(agenda.counts) | as_stats(branches.counts) | rotations
 
 
 @kernel
@@ -146,6 +147,7 @@ def _push_on_tree_arc(branches: Branches, agenda: Agenda, arc: int, upward_arc: 
 def _find_merger_arc(branches: Branches, node: int) -> int:
     network, record = branches.network, branches.nodes[node]
     for arc in range(wide(record.next_arc), wide(network.first[node + 1])):
+        branches.counts[0].arc_scans += 1
         one_below = branches.nodes[network.head[arc]].label == record.label - 1
         if one_below and network.residual[arc] > 0:
             record.next_arc = arc

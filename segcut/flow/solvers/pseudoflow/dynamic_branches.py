@@ -64,7 +64,7 @@ def new_branches(network: Network, max_size: int) -> Branches:
     nodes["label"][[network.sink, network.source]] = 0, n
     edge = np.full(arcs, NONE, np.int32)
     trees = new_forest(n), new_marked_trees(n)
-    counts = counters("links", "cuts", "largest_tree")
+    counts = counters("links", "cuts", "largest_tree", "arc_scans")
     return Branches(network, nodes, edge, *trees, new_lists(2 * n, arcs), max_size, counts)
 
 

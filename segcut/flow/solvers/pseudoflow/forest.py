@@ -7,10 +7,9 @@ A root with excess is *active*. Its *top layer* is the part of its branch that h
 
 from typing import NamedTuple
 
-import numpy as np
-
 from segcut._runtime.arrays import IntArray
-from segcut._runtime.jit import at, inline, wide
+from segcut._runtime.jit import at, inline, portable, wide
+from segcut.flow.problems.pools import Pool, int32s, new_pool
 from segcut.flow.problems.residual_network import NONE, Network, push
 from segcut.flow.solvers.distance_labels import Labels, activate, receive
 
@@ -20,12 +19,29 @@ class Forest(NamedTuple):
     child: IntArray  # the first child; the rest follow by `right`
     right: IntArray
     left: IntArray
-    passed: IntArray  # this child and those before it have higher labels than the node; or NONE
+    passed: IntArray  # this child and those before it need no search at this label; or NONE
 
 
 def plant_forest(network: Network) -> Forest:
     """Each node as a branch of its own."""
-    return Forest(*(np.full(len(network.first) - 1, NONE, np.int32) for _ in Forest._fields))
+    n = len(network.first) - 1
+    return plant_forest_in(new_pool(room_for_forest(n)), n)
+
+
+@portable
+def room_for_forest(n: int) -> int:
+    return 3 * n + 8
+
+
+@portable
+def plant_forest_in(pool: Pool, n: int) -> Forest:
+    return Forest(
+        upward=int32s(pool, n, NONE),
+        child=int32s(pool, n, NONE),
+        right=int32s(pool, n, NONE),
+        left=int32s(pool, n, NONE),
+        passed=int32s(pool, n, NONE),
+    )
 
 
 @inline
@@ -66,6 +82,7 @@ def next_with_label(labels: Labels, forest: Forest, node: int, label: int) -> in
     """`node`, or the first of its later siblings, that has this label. NONE if none has."""
     while node != NONE and labels.label[at(node)] != label:
         node = wide(forest.right[at(node)])
+        labels.scans[0] += 1
     return node
 
 
@@ -80,6 +97,7 @@ def child_with_label(labels: Labels, forest: Forest, node: int, label: int) -> i
     child = wide(forest.child[at(node)] if last == NONE else forest.right[at(last)])
     while child != NONE and labels.label[at(child)] != label:
         last, child = child, wide(forest.right[at(child)])
+        labels.scans[0] += 1
     forest.passed[at(node)] = last
     return child
 

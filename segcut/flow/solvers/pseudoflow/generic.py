@@ -17,15 +17,17 @@ from segcut.flow.solvers.distance_labels import (
     close_gap,
     highest_waiting,
     is_gap,
-    named,
     set_label,
     start_preflow,
     take,
+    with_scans,
 )
 from segcut.flow.solvers.pseudoflow.forest import (
     Forest,
+    child_with_label,
     hang,
     next_with_label,
+    parent_of,
     plant_forest,
     push_path,
 )
@@ -39,7 +41,7 @@ def solve(network: Network, *, gap: bool = True) -> dict[str, int]:
     counters = np.zeros(len(COUNTERS), np.int64)
     while not _run(network, labels, forest, counters, gap):
         pass
-    return named(COUNTERS, counters)
+    return with_scans(COUNTERS, counters, labels)
 
 
 @kernel
@@ -53,7 +55,7 @@ def _run(network: Network, labels: Labels, forest: Forest, counters: IntArray, g
         root = take(labels, label)
         node, arc, searched = find_merger_arc(network, labels, forest, root)
         if arc == NONE:
-            relabel_top_layer(network, labels, counters, searched, gap)
+            relabel_top_layer(network, labels, forest, counters, searched, gap)
         else:
             hang(network, forest, node, arc)
             pushes = push_path(network, labels, forest, root)
@@ -68,35 +70,51 @@ def _run(network: Network, labels: Labels, forest: Forest, counters: IntArray, g
 def find_merger_arc(
     network: Network, labels: Labels, forest: Forest, root: int
 ) -> tuple[int, int, int]:
-    """List the top layer in `labels.scratch`, breadth first, until a merger arc turns up.
+    """Search the top layer depth first. Returns a merger arc's tail, the arc, and the steps.
 
-    Returns its tail, the arc or NONE, and the number of nodes listed.
+    A subtree that was searched in vain stays so until it is relabelled, and is passed from then
+    on. If the arc is NONE, the steps are the size of the top layer, which `labels.scratch` lists.
     """
+    node, label, steps = root, wide(labels.label[at(root)]), 1
+    while True:
+        arc = admissible_arc(network, labels, node)
+        if arc != NONE:
+            return node, arc, steps
+        below = child_with_label(labels, forest, node, label)
+        while below == NONE:
+            if node == root:
+                return root, NONE, _list_top_layer(labels, forest, root)
+            parent = parent_of(network, forest, node)
+            forest.passed[at(parent)], node = node, parent
+            below = child_with_label(labels, forest, node, label)
+        node, steps = below, steps + 1
+
+
+@inline
+def _list_top_layer(labels: Labels, forest: Forest, root: int) -> int:
     layer, label = labels.scratch, wide(labels.label[at(root)])
     layer[0], done, end = root, 0, 1
     while done < end:
-        node = wide(layer[at(done)])
-        arc = admissible_arc(network, labels, node)
-        if arc != NONE:
-            return node, arc, end
-        child = next_with_label(labels, forest, wide(forest.child[at(node)]), label)
+        child = next_with_label(labels, forest, wide(forest.child[at(layer[at(done)])]), label)
         while child != NONE:
             layer[at(end)] = child
             end += 1
             child = next_with_label(labels, forest, wide(forest.right[at(child)]), label)
         done += 1
-    return root, NONE, end
+    labels.scans[0] += end
+    return end
 
 
 @inline
 def relabel_top_layer(
-    network: Network, labels: Labels, counters: IntArray, size: int, gap: bool
+    network: Network, labels: Labels, forest: Forest, counters: IntArray, size: int, gap: bool
 ) -> None:
     """Relabel the nodes that a search in vain has listed."""
     root = wide(labels.scratch[0])
     label = wide(labels.label[at(root)])
     for place in range(size):
         set_label(network, labels, wide(labels.scratch[place]), label + 1)
+        forest.passed[labels.scratch[place]] = NONE
     counters[RELABELS] += size
     activate(labels, root)
     if gap and is_gap(labels, label):

@@ -5,17 +5,20 @@
   more plentiful than deficit, the mirror problem is solved, from the sink to the source.
 - A *phase* lasts until the labels are stale. The next starts from exact labels and single nodes.
   The first starts from the labels 0 and 1, which lets long branches form before excess moves.
+- Only roots up to a *horizon* are taken, and it rises once they are done. Excess near a deficit
+  thus gets there first, before distant excess has been moved in vain.
 - The search for a merger arc relabels each node as soon as it has been searched in vain.
 
 The waves of the grid solver are left out: on most general graphs they add pushes and relabels.
 """
 
-import numpy as np
-
 from segcut._runtime.arrays import IntArray
-from segcut._runtime.jit import at, inline, kernel, wide
+from segcut._runtime.jit import at, inline, kernel, portable, wide
+from segcut.flow.problems.pools import Pool, int64s, new_pool
 from segcut.flow.problems.residual_network import NONE, WORK_PER_CALL, Network, arcs_of, push
 from segcut.flow.solvers.distance_labels import (
+    HIGHEST,
+    TALLEST,
     Labels,
     activate,
     admissible_arc,
@@ -23,9 +26,11 @@ from segcut.flow.solvers.distance_labels import (
     highest_waiting,
     is_gap,
     named,
+    receive,
     relabel_globally,
+    room_for_labels,
     set_label,
-    start_preflow,
+    start_preflow_in,
     take,
 )
 from segcut.flow.solvers.pseudoflow.forest import (
@@ -33,48 +38,76 @@ from segcut.flow.solvers.pseudoflow.forest import (
     child_with_label,
     hang,
     parent_of,
-    plant_forest,
+    plant_forest_in,
     push_path,
+    room_for_forest,
 )
 
 COUNTERS = ("phases", "mergers", "pushes", "relabels", "gaps")
 PHASES, MERGERS, PUSHES, RELABELS, GAPS = range(len(COUNTERS))
-RELABELS_PER_NODE = 3  # in one phase; by then a new search costs less than it saves
+# The relabels for each live node in one phase; by then a new search costs less than it saves.
+# It comes sooner if mergers are followed by few pushes, as there are no branches to lose.
+RELABELS_PER_NODE, RELABELS_PER_NODE_IF_FLAT = 2, 0.5
+FLAT = 1.1  # pushes for each merger
 WORTH_TURNING = 2  # the ratio of excess to deficit from which the mirror problem is solved
 
 
 def solve(network: Network) -> dict[str, int]:
-    supply, demand = (
-        network.residual[arcs].sum(dtype=np.float64)
-        for arcs in (_arcs(network, network.source), network.mate[_arcs(network, network.sink)])
-    )
-    if supply <= WORTH_TURNING * demand:
-        return _run_phases(network)
-    mirror = network._replace(
-        residual=network.residual.take(network.mate), source=network.sink, sink=network.source
-    )
-    stats = _run_phases(mirror)
-    mirror.residual.take(network.mate, out=network.residual, mode="clip")
-    return stats
+    pool = new_pool(room_to_solve(len(network.first) - 1))
+    return named(COUNTERS, solve_in(pool, network)[0])
 
 
-def _arcs(network: Network, node: int) -> slice:
-    return slice(network.first[node], network.first[node + 1])
+@portable
+def room_to_solve(n: int) -> int:
+    return room_for_labels(n) + room_for_forest(n) + len(COUNTERS) + 1
 
 
-def _run_phases(network: Network) -> dict[str, int]:
-    labels, forest = start_preflow(network), plant_forest(network)
+@portable
+def solve_in(pool: Pool, network: Network) -> tuple[IntArray, Labels, bool]:
+    """Returns the counters, the last labels, and whether those are of the mirror problem."""
+    is_mirrored = _has_excess_to_spare(network)
+    if is_mirrored:
+        _reverse_arcs(network)
+        first, head, mate, capacity, residual, source, sink = network
+        network = Network(first, head, mate, capacity, residual, sink, source)
+    n = len(network.first) - 1
+    labels, forest = start_preflow_in(pool, network), plant_forest_in(pool, n)
+    counters, horizon = int64s(pool, len(COUNTERS), 0), int64s(pool, 1, 1)
     _saturate_sink(network, labels)
-    counters, live = np.zeros(len(COUNTERS), np.int64), len(labels.excess)
-    while True:
+    live, is_solved = n, False
+    while not is_solved:
+        if counters[PHASES] > 0:
+            live = relabel_globally(network, labels)
+            forest.upward[:] = forest.child[:] = forest.passed[:] = NONE
         counters[PHASES] += 1
-        # The search also passes over the dead nodes, if much faster.
-        limit = counters[RELABELS] + RELABELS_PER_NODE * live + len(labels.excess) // 16
-        while counters[RELABELS] < limit:
-            if _process_roots(network, labels, forest, counters, limit):
-                return named(COUNTERS, counters)
-        live = relabel_globally(network, labels)
-        forest.upward[:] = forest.child[:] = forest.passed[:] = NONE
+        start = counters[RELABELS] + n // 16 + 1  # the search passes over the dead nodes too
+        limit = start + int(RELABELS_PER_NODE_IF_FLAT * live)
+        while not is_solved and counters[RELABELS] < limit:
+            is_solved = _process_roots(network, labels, forest, counters, horizon, limit)
+            if counters[PUSHES] > FLAT * counters[MERGERS]:
+                limit = start + RELABELS_PER_NODE * live
+    if is_mirrored:
+        _reverse_arcs(network)
+    return counters, labels, is_mirrored
+
+
+@kernel
+def _has_excess_to_spare(network: Network) -> bool:
+    supply = demand = 0.0
+    for arc in arcs_of(network, network.source):
+        supply += network.residual[at(arc)]
+    for arc in arcs_of(network, network.sink):
+        demand += network.residual[at(network.mate[at(arc)])]
+    return supply > WORTH_TURNING * demand
+
+
+@kernel
+def _reverse_arcs(network: Network) -> None:
+    residual = network.residual
+    for arc in range(len(residual)):
+        mate = at(network.mate[arc])
+        if arc < wide(mate):
+            residual[arc], residual[mate] = residual[mate], residual[arc]
 
 
 @kernel
@@ -94,20 +127,32 @@ def _saturate_sink(network: Network, labels: Labels) -> None:
 
 @kernel
 def _process_roots(
-    network: Network, labels: Labels, forest: Forest, counters: IntArray, relabel_limit: int
+    network: Network,
+    labels: Labels,
+    forest: Forest,
+    counters: IntArray,
+    horizon: IntArray,
+    relabel_limit: int,
 ) -> bool:
-    """Process active roots until a limit is passed. Returns whether none is left."""
+    """Process active roots until a limit is passed. Returns whether none is left.
+
+    `horizon` has one entry, which is kept between calls.
+    """
     push_limit = counters[PUSHES] + WORK_PER_CALL
     relabel_limit = min(relabel_limit, counters[RELABELS] + WORK_PER_CALL)
     while counters[RELABELS] < relabel_limit and counters[PUSHES] < push_limit:
+        labels.tops[HIGHEST] = min(labels.tops[HIGHEST], horizon[0])
         label = highest_waiting(labels)
         if label == NONE:
-            return True
+            if horizon[0] >= labels.tops[TALLEST]:
+                return True
+            horizon[0] += 1 + horizon[0] // 8
+            labels.tops[HIGHEST] = labels.tops[TALLEST]
+            continue
         root = take(labels, label)
         node, arc = _find_merger_arc(network, labels, forest, counters, root)
         if arc != NONE:
-            hang(network, forest, node, arc)
-            counters[PUSHES] += push_path(network, labels, forest, root)
+            counters[PUSHES] += _merge(network, labels, forest, root, node, arc)
             counters[MERGERS] += 1
         elif is_gap(labels, label):
             close_gap(labels, label)
@@ -115,6 +160,22 @@ def _process_roots(
         else:
             activate(labels, root)
     return False
+
+
+@inline
+def _merge(network: Network, labels: Labels, forest: Forest, root: int, node: int, arc: int) -> int:
+    """Returns the number of pushes. A root is not hung from an arc that it would break off."""
+    room, head = wide(network.residual[at(arc)]), wide(network.head[at(arc)])
+    if node != root or labels.excess[at(root)] < room or forest.upward[at(head)] != NONE:
+        hang(network, forest, node, arc)
+        return push_path(network, labels, forest, root)
+    push(network, arc, room)
+    labels.excess[at(root)] -= room
+    if labels.excess[at(root)] > 0:
+        activate(labels, root)
+    if receive(network, labels, head, room):
+        activate(labels, head)
+    return 1
 
 
 @inline

@@ -12,9 +12,9 @@ from segcut.flow.problems.residual_network import NONE, Network, node_count
 from segcut.flow.solvers.distance_labels import (
     Labels,
     admissible_arc,
-    named,
     relabel_globally,
     start_preflow,
+    with_scans,
 )
 from segcut.flow.solvers.push_relabel import steps
 from segcut.flow.solvers.push_relabel.steps import GLOBAL_RELABELS, labels_are_stale, relabel, send
@@ -30,7 +30,7 @@ def solve(network: Network, *, gap: bool = True, global_relabel: bool = True) ->
     queues[0, : len(active)], length = active, len(active)
     while length > 0:
         length = _run_passes(network, labels, counters, queues, length, gap, global_relabel)
-    return named(COUNTERS, counters)
+    return with_scans(COUNTERS, counters, labels)
 
 
 @kernel

@@ -10,10 +10,10 @@ from segcut.flow.solvers.distance_labels import (
     activate,
     admissible_arc,
     highest_waiting,
-    named,
     relabel_globally,
     start_preflow,
     take,
+    with_scans,
 )
 from segcut.flow.solvers.push_relabel.steps import (
     COUNTERS,
@@ -29,7 +29,7 @@ def solve(network: Network, *, gap: bool = True, global_relabel: bool = True) ->
     labels, counters = start_preflow(network), np.zeros(len(COUNTERS), np.int64)
     while not _run(network, labels, counters, gap, global_relabel):
         pass
-    return named(COUNTERS, counters)
+    return with_scans(COUNTERS, counters, labels)
 
 
 @kernel

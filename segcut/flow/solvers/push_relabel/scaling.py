@@ -19,24 +19,27 @@ from segcut.flow.solvers.distance_labels import (
     Labels,
     activate,
     admissible_arc,
-    named,
     relabel_globally,
     start_preflow,
     take,
+    with_scans,
 )
 from segcut.flow.solvers.push_relabel import steps
 from segcut.flow.solvers.push_relabel.steps import GLOBAL_RELABELS, labels_are_stale, relabel, send
 
+COUNTERS = (*steps.COUNTERS, "small_pushes")  # non-saturating, yet of under half the limit
+SMALL = len(steps.COUNTERS)
+
 
 def solve(network: Network, *, gap: bool = True, global_relabel: bool = True) -> dict[str, int]:
-    labels, counters = start_preflow(network), np.zeros(len(steps.COUNTERS), np.int64)
+    labels, counters = start_preflow(network), np.zeros(len(COUNTERS), np.int64)
     limit, phases = int(labels.excess.max()), 0
     while limit > 0:
         _queue_big_nodes(labels, limit)
         while not _run_phase(network, labels, counters, limit, gap, global_relabel):
             pass
         limit, phases = limit // 2, phases + 1
-    return {**named(steps.COUNTERS, counters), "phases": phases}
+    return {**with_scans(COUNTERS, counters, labels), "phases": phases}
 
 
 @kernel
@@ -80,6 +83,7 @@ def _run_phase(
         else:
             head = wide(network.head[at(arc)])
             most = min(labels.excess[at(node)], limit - labels.excess[at(head)])
+            counters[SMALL] += most < min(network.residual[at(arc)], limit - limit // 2)
             send(network, labels, counters, node, arc, most)
             _queue_if_big(labels, head, limit)
             lowest -= 1

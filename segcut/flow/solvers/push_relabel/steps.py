@@ -39,6 +39,7 @@ def relabel(network: Network, labels: Labels, counters: IntArray, node: int, gap
     for arc in arcs_of(network, node):
         if network.residual[at(arc)] > 0:
             lowest = min(lowest, labels.label[at(network.head[at(arc)])])
+    labels.scans[0] += network.first[at(node + 1)] - network.first[at(node)]
     set_label(network, labels, node, lowest + 1)
     counters[RELABELS] += 1
     if gap and is_gap(labels, old):

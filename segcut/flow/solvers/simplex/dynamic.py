@@ -24,7 +24,7 @@ from segcut.flow.solvers.dynamic_trees.phantom import (
     new_phantoms,
 )
 from segcut.flow.solvers.dynamic_trees.records import as_stats, counters, front, unlist
-from segcut.flow.solvers.dynamic_trees.splay import change_label, evert
+from segcut.flow.solvers.dynamic_trees.splay import change_label, count_rotations, evert
 from segcut.flow.solvers.simplex.basis import Basis, copy_flow, finish_pivot, first_basis
 
 _WORK_PER_PIVOT = 64
@@ -33,14 +33,14 @@ _WORK_PER_PIVOT = 64
 def solve(network: Network) -> dict[str, int]:
     basis, backward = first_basis(network)
     n, counts = len(basis.label), counters("links", "cuts", "label_changes")
+    forest, phantoms = new_forest(n), new_phantoms(basis.label)
     if basis.label[network.sink] < n:
-        forest, phantoms = new_forest(n), new_phantoms(basis.label)
         _plant(basis, forest, phantoms, counts)
         while _pivot_for_a_while(basis, forest, phantoms, counts):
             pass
         write_back(forest, basis.network)
         copy_flow(basis, backward, network)
-    return as_stats(basis.counts) | as_stats(counts)
+    return as_stats(basis.counts) | as_stats(counts) | count_rotations(forest, phantoms.trees)
 
 
 @inline

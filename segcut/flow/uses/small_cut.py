@@ -1,0 +1,145 @@
+"""The default solver in one call of one kernel, for integer problems that are small.
+
+Each step of `min_cut` costs some microseconds in Python, and a graph of ten nodes takes two. The
+steps here are the same ones, compiled together. A small grid goes as a list of arcs.
+"""
+
+import functools
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from segcut._runtime.arrays import BoolArray, IntArray, Offset, neighbour_windows
+from segcut._runtime.jit import at, kernel
+from segcut.flow.answers.cut import Cut
+from segcut.flow.answers.extraction import spread
+from segcut.flow.problems.graph import Graph
+from segcut.flow.problems.grid import GridGraph
+from segcut.flow.problems.pools import int32s, pool_in
+from segcut.flow.problems.residual_network import (
+    network_in,
+    room_for_network,
+    room_to_sort,
+    sort_edges,
+)
+from segcut.flow.solvers.pseudoflow.tuned import room_to_solve, solve_in
+from segcut.flow.solvers.pseudoflow.words import (
+    DECLINED,
+    MOST_NODES,
+    WIDEST,
+    cut_in_words,
+    room_in_words,
+)
+
+MOST_ARCS = 1 << 15  # and nodes. The kernel cannot be interrupted
+MOST_GRID_ARCS = 1 << 13  # beyond this, the grid solver makes up for its start
+
+
+def cut_if_small(graph: object, minimal: bool) -> Cut | None:
+    """None if the graph is not of this kind."""
+    if not isinstance(graph, Graph):
+        return _cut_grid(graph, minimal) if isinstance(graph, GridGraph) else None
+    n, capacities = graph.n, graph.capacities
+    if n > MOST_ARCS or len(capacities) > MOST_ARCS or capacities.dtype.kind == "f":
+        return None
+    # A capacity beyond int64 turns negative, and is declined.
+    side, amounts = np.empty(n, bool), capacities.astype(np.int64)
+    return _cut(n, graph.tails, graph.heads, amounts, graph.source, graph.sink, minimal, side, side)
+
+
+def _cut_grid(grid: GridGraph, minimal: bool) -> Cut | None:
+    source = grid.source
+    cells, is_symmetric = source.size, grid.backward is grid.forward
+    if not 0 < cells * 2 * (len(grid.offsets) + 1) <= MOST_GRID_ARCS:
+        return None
+    planes = np.array((source, grid.sink, *grid.forward, *(() if is_symmetric else grid.backward)))
+    if planes.dtype.kind == "f":
+        return None
+    tails, heads, places = _arcs(source.shape, grid.offsets, is_symmetric)
+    amounts, side = planes.take(places).astype(np.int64), np.empty(source.shape, bool)
+    return _cut(cells + 2, tails, heads, amounts, cells, cells + 1, minimal, side.ravel(), side)
+
+
+def _cut(
+    n: int,
+    tails: IntArray,
+    heads: IntArray,
+    amounts: IntArray,
+    source: int,
+    sink: int,
+    minimal: bool,
+    side: BoolArray,
+    shaped_side: BoolArray,
+) -> Cut | None:
+    if n <= MOST_NODES:
+        solve, room = cut_in_words, room_in_words(n)
+    else:
+        solve, room = _cut_in_lists, _room_in_lists(n, len(tails))
+    value, phases, mergers, pushes, relabels, gaps = solve(
+        n, tails, heads, amounts, source, sink, minimal, np.empty(room, np.int64), side
+    )
+    if value == DECLINED:
+        return None
+    stats = {
+        "phases": phases, "mergers": mergers, "pushes": pushes, "relabels": relabels, "gaps": gaps
+    }  # fmt: skip
+    return Cut(value, shaped_side, stats)
+
+
+def _room_in_lists(n: int, m: int) -> int:
+    return room_to_sort(n, m) + room_for_network(n, 2 * m) + room_to_solve(n) + n + m + 4
+
+
+@functools.lru_cache(maxsize=64)
+def _arcs(
+    shape: tuple[int, ...], offsets: tuple[Offset, ...], is_symmetric: bool
+) -> tuple[IntArray, IntArray, IntArray]:
+    """A grid's tails and heads, and where each arc's capacity lies in its planes, end to end."""
+    cells = math.prod(shape)
+    index = np.arange(cells).reshape(shape)
+    groups: list[tuple[ArrayLike, ...]] = [(cells, index, index), (index, cells + 1, cells + index)]
+    for k, offset in enumerate(offsets):
+        here, there = (index[window] for window in neighbour_windows(offset))
+        back = k if is_symmetric else k + len(offsets)
+        groups += [(here, there, (2 + k) * cells + here), (there, here, (2 + back) * cells + here)]
+    tails, heads, places = np.hstack([np.reshape(np.broadcast_arrays(*g), (3, -1)) for g in groups])
+    return tails.astype(np.int32), heads.astype(np.int32), places
+
+
+@kernel
+def _cut_in_lists(
+    n: int,
+    tails: IntArray,
+    heads: IntArray,
+    amounts: IntArray,
+    source: int,
+    sink: int,
+    minimal: bool,
+    memory: IntArray,
+    side: BoolArray,
+) -> tuple[int, ...]:
+    """As `cut_in_words`, for any number of nodes."""
+    for amount in amounts:
+        if not 0 <= amount <= WIDEST:
+            return DECLINED, 0, 0, 0, 0, 0
+    pool = pool_in(memory)
+    place = int32s(pool, len(tails), 0)
+    edges = sort_edges(pool, n, tails, heads, amounts, source, sink, place)
+    network = network_in(pool, edges, tails, amounts, source, sink, place)
+    counters, labels, is_mirrored = solve_in(pool, network)
+
+    reached = int32s(pool, n, 0).view(np.bool_)[:n]
+    for node in range(n):
+        reached[node] = (
+            labels.excess[node] if minimal != is_mirrored else -labels.excess[node]
+        ) > 0
+    reached[source if minimal else sink] = True
+    spread(network, reached, minimal, labels.scratch)
+    for node in range(len(side)):
+        side[node] = reached[node] == minimal
+    value = 0
+    for arc in range(len(tails)):
+        leaves = (reached[at(tails[arc])] == minimal) & (reached[at(heads[arc])] != minimal)
+        value += amounts[arc] * leaves
+    return value, counters[0], counters[1], counters[2], counters[3], counters[4]
