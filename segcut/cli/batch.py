@@ -123,9 +123,7 @@ def batch(
     threads: Annotated[
         int | None, typer.Option(min=1, metavar="N", help="In each worker. Default: what is left.")
     ] = None,
-    scheduler: Annotated[
-        str | None, typer.Option(metavar="ADDRESS", help="Run on the workers of a Dask scheduler.")
-    ] = None,
+    scheduler: options.Scheduler = None,
     as_json: options.Json = False,
 ) -> None:
     """Segment many images. The same command resumes an interrupted run.

@@ -1,6 +1,7 @@
 """The options that say how to segment, shared by the commands that do."""
 
 import math
+import re
 from typing import Annotated
 
 import typer
@@ -39,11 +40,15 @@ Connectivity = Annotated[
     typer.Option("--connectivity", metavar="N", help="Neighbours: 8 or 4; in 3-D 6, 18 or 26."),
 ]
 Exact = Annotated[
-    bool, typer.Option("--exact", help="Cut even a large image as one graph, not in tiles.")
+    bool, typer.Option("--exact", help="Cut even a large image exactly, not in overlapping tiles.")
 ]
 Solver = Annotated[str, typer.Option("--solver", metavar="NAME", help="One of `segcut solvers`.")]
 Threads = Annotated[
     int | None, typer.Option("--threads", min=1, metavar="N", help="Default: all usable cores.")
+]
+Scheduler = Annotated[
+    str | None,
+    typer.Option("--scheduler", metavar="ADDRESS", help="Run on the workers of a Dask scheduler."),
 ]
 Frame = Annotated[
     int | None,
@@ -142,6 +147,15 @@ def parse_spacing(text: str | None) -> tuple[float, ...] | None:
 
 def parse_window(text: str | None) -> tuple[float, ...] | None:
     return None if text is None else parse_numbers(text, "--window", "low,high", (2,))
+
+
+def parse_size(text: str | None, option: str) -> float | None:
+    """Bytes. K, M, G and T are powers of 1024, with or without B or iB."""
+    if text is None:
+        return None
+    if not (found := re.fullmatch(r"(\d+\.?\d*) ?(?:([KMGT])I?)?B?", text.strip().upper())):
+        raise typer.BadParameter(f"expected a size such as 2G, not {text!r}.", param_hint=option)
+    return float(found[1]) * 1024.0 ** " KMGT".index(found[2] or " ")
 
 
 def parse_numbers(text: str, option: str, form: str, counts: tuple[int, ...]) -> tuple[float, ...]:

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 import typer
 
 import segcut
-from segcut.cli import options
+from segcut.cli import large, options
 from segcut.cli.console import interruptible, progress_bar, say
 
 GROUPS = {
@@ -20,15 +20,17 @@ GROUPS = {
     "Cutout": "cutout backdrop crop",
     "Objects": "objects polygons tolerance measurements names",
     "Model and solver": "model smoothness connectivity exact solver threads",
+    "OME-Zarr of any size": "memory scheduler",
     "Other options": "as_json",
 }
 
 
 def run(
+    context: typer.Context,
     image: Annotated[
         Path,
         typer.Argument(
-            metavar="IMAGE", help="An image, a volume, a PDF, a DICOM folder, or - for a pipe."
+            metavar="IMAGE", help="An image, a volume, a PDF, DICOM, OME-Zarr, or - for a pipe."
         ),
     ],
     output: Annotated[
@@ -97,6 +99,11 @@ def run(
     exact: options.Exact = False,
     solver: options.Solver = "pseudoflow",
     threads: options.Threads = None,
+    memory: Annotated[
+        str | None,
+        typer.Option(metavar="SIZE", help="To work in, here or on each worker. Default: 1G."),
+    ] = None,
+    scheduler: options.Scheduler = None,
     as_json: options.Json = False,
 ) -> None:
     """Segment an image and write its mask, and a cutout, outlines or a table if asked.
@@ -112,6 +119,7 @@ def run(
       segcut run scan.tif --model document --invert  black ink on white
       segcut run cells.tif --overlay slices.png      a volume, shown in three slices
       segcut run map.png --classes 4                 four labels, as a palette PNG
+      segcut run big.ome.zarr --memory 2G            any size, to big_mask.ome.zarr
     """
     hints: dict[str, Any] = {
         "box": options.parse_box(box),
@@ -120,6 +128,9 @@ def run(
         "spacing": options.parse_spacing(spacing),
         "window": options.parse_window(window),
     }
+    if large.is_meant(image, output, memory is not None or scheduler is not None):
+        large.run(context, hints)
+        return
     if colours is not None:
         hints["colours"] = colours
     with progress_bar() as progress:

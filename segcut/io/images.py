@@ -11,7 +11,7 @@ from typing import BinaryIO
 from PIL import UnidentifiedImageError
 
 from segcut._errors import SegcutError
-from segcut.io.readers import metaimage, nifti, npy, nrrd, pdf
+from segcut.io.readers import metaimage, nifti, npy, nrrd, ome_zarr, pdf
 from segcut.io.readers.dicom import reader as dicom
 from segcut.io.readers.libraries import our_settings
 from segcut.io.readers.pictures import headers
@@ -27,6 +27,7 @@ __all__ = [
     "StoredImage",
     "from_pillow",
     "image_stem",
+    "open_zarr",
     "pixel_count",
     "read_image",
 ]
@@ -56,8 +57,7 @@ def read_image(
     `dpi` is the resolution at which a PDF's page is drawn. An array of the shape of `like` is taken
     to have its axes, too.
     """
-    if frame is not None and not (isinstance(frame, Integral) and frame >= 0):
-        raise SegcutError(f"frame must be a whole number, counted from 0, not {frame!r}.")
+    _check_frame(frame)
     if dpi is not None and not (isinstance(dpi, Real) and math.isfinite(dpi) and dpi > 0):
         raise SegcutError(f"dpi must be a positive number, such as 300, not {dpi!r}.")
     request = ReadRequest(
@@ -67,6 +67,18 @@ def read_image(
     if dpi is not None and stored.geometry.format != "pdf":
         request.warn("is not a PDF, so --dpi has no effect on it.")
     return stored
+
+
+def open_zarr(
+    path: str | os.PathLike[str], *, frame: int | None = None, axes: str | None = None
+) -> ome_zarr.Pyramid:
+    """Reads only the metadata."""
+    _check_frame(frame)
+    if not ome_zarr.is_zarr(Path(path)):
+        fault = "is not a Zarr folder" if os.path.lexists(path) else "does not exist"
+        raise SegcutError(f"{path} {fault}.")
+    request = ReadRequest(Path(path), name_of(path), MAX_PIXELS, frame, _checked_axes(axes))
+    return ome_zarr.open_pyramid(Path(path), request)
 
 
 def pixel_count(path: str | os.PathLike[str]) -> int:
@@ -80,13 +92,16 @@ def pixel_count(path: str | os.PathLike[str]) -> int:
 
 def image_stem(path: Path) -> str:
     """The name without its extension, which may be a double one such as .nii.gz."""
-    suffix = next((s for s in IMAGE_SUFFIXES if path.name.lower().endswith(s)), path.suffix)
+    known = ".ome.zarr", *IMAGE_SUFFIXES
+    suffix = next((s for s in known if path.name.lower().endswith(s)), path.suffix)
     return path.name[: len(path.name) - len(suffix)]
 
 
 def _read(source: Source, request: ReadRequest) -> StoredImage:
     try:
         with our_settings():
+            if request.path is not None and ome_zarr.is_zarr(request.path):
+                return ome_zarr.read_whole(request.path, request)
             if request.path is not None and request.path.is_dir():
                 return dicom.read_folder(request.path, request)
             with opened(source) as file:
@@ -129,6 +144,11 @@ def _reader_for(
         if pdf.is_pdf(head):
             return pdf.read
     return pictures.read
+
+
+def _check_frame(frame: int | None) -> None:
+    if frame is not None and not (isinstance(frame, Integral) and frame >= 0):
+        raise SegcutError(f"frame must be a whole number, counted from 0, not {frame!r}.")
 
 
 def _limit(given: int | None) -> int:

@@ -80,7 +80,8 @@ def segment(
     colours : Colours or path, optional
         Those of an earlier result. They take the place of the model.
     exact : bool
-        Cut even a large image as one graph, rather than in tiles.
+        Cut even a large image exactly, rather than in overlapping tiles: as one graph if that fits
+        in memory, and else as `tiled_min_cut` does.
     solver, threads
         As for `min_cut`. They change only the time.
     progress : callable, optional

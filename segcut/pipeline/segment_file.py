@@ -295,7 +295,7 @@ def _mask_path(
         return Path(output, f"{'stdin' if is_piped else 'image'}_mask{mask_suffix(stored)}")
     if image.name in ("", ".."):
         image = image.resolve()
-    stem = image.name if image.is_dir() else image_stem(image)
+    stem = image.name if image.is_dir() and image.suffix != ".zarr" else image_stem(image)
     return Path(image.parent if output is None else output, f"{stem}_mask{mask_suffix(stored)}")
 
 

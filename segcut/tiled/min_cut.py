@@ -97,30 +97,46 @@ def cut_into(
     tile: Shape | None = None,
     progress: Progress | None = None,
 ) -> Cut:
-    stats, progress = Counter(dict.fromkeys(STATS, 0)), never_falling(progress)
-    value: int | float = 0.0 if grid.is_float else 0
+    value, stats = 0.0 if grid.is_float else 0, dict.fromkeys(STATS, 0)
     if all(grid.shape):
-        cells = min(workers.memory / grid.bytes_per_cell, _LARGEST_TILE)
-        tile = tile or box_within(cells, grid.shape, grid.chunks)
-        tiling = Tiling.of(grid.shape, tile)
-        tiles = [tiling.window(number) for number in range(len(tiling))]
-        cells = workers.memory / BYTES_PER_ARC / (2 * len(grid.offsets) + 2)
-        finer = tiling.divided(box_within(cells, tuple(map(min, tile, grid.shape))))
-
-        extents = workers.map(functools.partial(survey, grid), tiles if grid.is_float else [])
-        units: Units | None = first_units(grid, extents)
-        while units is not None:
-            layout = _SCRATCH_FORMAT, grid.offsets, tiling, finer, units
-            blocks = Blocks(grid.shape, finer, scratch.within(_digest(layout)))
-            blocks = _decide(grid, units, blocks, tiles, workers, stats, portion(progress, 0, 0.8))
-            weighing = functools.partial(weigh, grid, blocks)
-            weights = workers.map(weighing, tiles, portion(progress, 0.8, 0.95))
-            units = finer_units(grid, units, weights)
-        value += sum(weight.value for weight in weights)
+        blocks, value, stats = cut_blocks(grid, workers, scratch, tile, portion(progress, 0, 0.95))
         output.write(blocks, workers, portion(progress, 0.95, 1))
     output.mark({"complete": True, "value": value if value < math.inf else None})
     report(progress, 1.0)
-    return Cut(value, output.given, dict(stats))
+    return Cut(value, output.given, stats)
+
+
+def cut_blocks(
+    grid: LargeGrid,
+    workers: Workers,
+    scratch: Scratch,
+    tile: Shape | None = None,
+    progress: Progress | None = None,
+) -> tuple[Blocks, int | float, dict[str, int]]:
+    """The sides of a grid that is not empty, as files in `scratch`; the value; the counters."""
+    stats, progress = Counter(dict.fromkeys(STATS, 0)), never_falling(progress)
+    cells = min(workers.memory / grid.bytes_per_cell, _LARGEST_TILE)
+    tile = tile or box_within(cells, grid.shape, grid.chunks)
+    tiling = Tiling.of(grid.shape, tile)
+    tiles = [tiling.window(number) for number in range(len(tiling))]
+    cells = workers.memory / BYTES_PER_ARC / (2 * len(grid.offsets) + 2)
+    finer = tiling.divided(box_within(cells, tuple(map(min, tile, grid.shape))))
+
+    extents = workers.map(functools.partial(survey, grid), tiles if grid.is_float else [])
+    units: Units | None = first_units(grid, extents)
+    while units is not None:
+        layout = _SCRATCH_FORMAT, grid.offsets, tiling, finer, units
+        blocks = Blocks(grid.shape, finer, scratch.within(_digest(layout)))
+        blocks = _decide(grid, units, blocks, tiles, workers, stats, portion(progress, 0, 0.85))
+        weights = workers.map(
+            functools.partial(weigh, grid, blocks), tiles, portion(progress, 0.85, 1)
+        )
+        units = finer_units(grid, units, weights)
+    return (
+        blocks,
+        sum((weight.value for weight in weights), 0.0 if grid.is_float else 0),
+        dict(stats),
+    )
 
 
 def _decide(

@@ -90,3 +90,10 @@ def shifted(window: Window, offset: Sequence[int]) -> Window:
 def around(*windows: Window) -> Window:
     axes = zip(*windows, strict=True)
     return tuple(slice(min(p.start for p in own), max(p.stop for p in own)) for own in axes)
+
+
+def widened(window: Window, rim: int, limits: Window) -> Window:
+    return tuple(
+        slice(max(part.start - rim, limit.start), min(part.stop + rim, limit.stop))
+        for part, limit in zip(window, limits, strict=True)
+    )

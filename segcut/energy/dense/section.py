@@ -1,6 +1,7 @@
 """The unary term for a slide: tissue is whatever takes light from the glass, however little."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -25,22 +26,37 @@ class SectionSettings:
     surely_tissue: float
 
 
-def section_unary(lifted: LiftedImage, settings: SectionSettings) -> Unary:
-    thumbnail = Thumbnail.of(lifted)
-    light, level = _glass(blur(thumbnail.shares, (0.7, 0.7)), thumbnail.visible, settings)
-    content = thumbnail.window
-    content_shape = tuple(part.stop - part.start for part in content[1:])
+class Glass(NamedTuple):
+    light: FloatArray  # through it, on a grid over `content`
+    level: float  # the share of that from which on a pixel is tissue
+    content: Window  # all else is padding
+    denoise: float
 
-    def unary(window: Window, features: FloatArray) -> FloatArray:
-        log_odds, part = np.full(features.shape[1:], -_SUREST, np.float32), overlap(window, content)
+    @classmethod
+    def of(cls, lifted: LiftedImage, settings: SectionSettings) -> "Glass":
+        thumbnail = Thumbnail.of(lifted)
+        light, level = _glass(blur(thumbnail.shares, (0.7, 0.7)), thumbnail.visible, settings)
+        return cls(light, level, thumbnail.window, settings.denoise)
+
+    def log_odds(self, window: Window, lifted: LiftedImage, origin: Window) -> FloatArray:
+        """For a window of the image. `lifted` holds its pixels from the start of `origin` on."""
+        shape, part = [p.stop - p.start for p in window], overlap(window, self.content)
+        log_odds = np.full(shape, -_SUREST, np.float32)
         if all(along.start < along.stop for along in part):
-            shares = blur(lifted.shares_of_white(lifted.pixels[part][0]), (settings.denoise,) * 2)
-            inner = relative_window(part, content)[1:]
-            taken = _taken(shares, floats([enlarge(one, content_shape, inner) for one in light]))
-            log_odds[relative_window(part, window)] = _SUREST * np.minimum(taken / level - 1, 1)
+            pixels = lifted.pixels[relative_window(part, origin)][0]
+            shares = blur(lifted.shares_of_white(pixels), (self.denoise,) * 2)
+            content = tuple(along.stop - along.start for along in self.content[1:])
+            inner = relative_window(part, self.content)[1:]
+            taken = _taken(shares, floats([enlarge(one, content, inner) for one in self.light]))
+            log_odds[relative_window(part, window)] = _SUREST * np.minimum(
+                taken / self.level - 1, 1
+            )
         return log_odds
 
-    return unary
+
+def section_unary(lifted: LiftedImage, settings: SectionSettings) -> Unary:
+    glass, whole = Glass.of(lifted, settings), tuple(slice(0, length) for length in lifted.shape)
+    return lambda window, _: glass.log_odds(window, lifted, whole)
 
 
 def _glass(

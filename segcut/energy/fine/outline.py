@@ -28,6 +28,7 @@ class OutlineEnergy:
     smoothness: float
     connectivity: int
     part: Window | None = None  # to cut, if not all that the hints leave open
+    calibrated: Contrast | None = None  # on a larger image, of which this is a part
 
     @cached_property
     def window(self) -> Window:
@@ -36,9 +37,11 @@ class OutlineEnergy:
 
     @cached_property
     def contrast(self) -> Contrast:
+        if self.calibrated is not None:
+            return self.calibrated
         lifted = self.lifted
         neighbours = Neighbourhood.of(lifted.shape, lifted.spacing, self.connectivity)
-        samples = [lifted.features(patch) for patch in _patches(self.window)]
+        samples = [lifted.features(patch) for patch in sample_patches(self.window)]
         return Contrast.of(samples, neighbours, [1 / length for length in lifted.spacing])
 
     def pull(self, window: Window, features: FloatArray) -> IntArray:
@@ -67,7 +70,7 @@ class OutlineEnergy:
         return Terms(self.pull(window, features), offsets, self.costs(window, features))
 
 
-def _patches(window: Window) -> list[Window]:
+def sample_patches(window: Window) -> list[Window]:
     """Some evenly spread parts of `window` that together stand for it."""
     side, count = (24, 3) if window[0].stop - window[0].start > 1 else (64, 4)
     per_axis = []

@@ -17,7 +17,7 @@ from segcut.energy.given.lifted_image import LiftedImage
 from segcut.energy.measures.surface import local_mean, polynomial_surface
 from segcut.energy.resample import blur, enlarge, fitted_shape, pick, reduce_marks
 
-_SAMPLES = 160_000
+SAMPLES = 160_000
 _FIELD_CELLS = 2500
 _ROUNDS = 8
 _SETTLED = 0.002  # the share of pixels that may still change sides
@@ -58,7 +58,7 @@ def split_image(lifted: LiftedImage, hints: Hints, settings: ThresholdSettings) 
     split = _split(lifted, hints, settings)
     # Noise that passes for objects inflates their contrast, so one estimate can fall short.
     for tolerated in 1.05, 1.3, 1.3:
-        needed = _blur_needed(lifted, split) if settings.denoise and split.objects.any() else 0
+        needed = blur_needed(lifted, split) if settings.denoise and split.objects.any() else 0
         if needed <= tolerated * settings.denoise:
             break
         settings = replace(settings, denoise=needed)
@@ -66,7 +66,12 @@ def split_image(lifted: LiftedImage, hints: Hints, settings: ThresholdSettings) 
     return split
 
 
-def _blur_needed(lifted: LiftedImage, split: Split) -> float:
+def split_denoised(sample: LiftedImage, hints: Hints, settings: ThresholdSettings) -> Split:
+    """Of pixels that have been blurred against noise already."""
+    return _split(sample, hints, replace(settings, denoise=0))
+
+
+def blur_needed(lifted: LiftedImage, split: Split) -> float:
     """The blur that leaves noise of `_TOLERATED_NOISE` times the objects' contrast."""
     middle = tuple(slice(max(n // 2 - 32, 0), n // 2 + 32) for n in lifted.shape)
     values = _along(split.direction, lifted.features(middle))
@@ -82,7 +87,7 @@ def _blur_needed(lifted: LiftedImage, split: Split) -> float:
 def _split(lifted: LiftedImage, hints: Hints, settings: ThresholdSettings) -> Split:
     window = hints.open_window(lifted.shape, margin=0.25)
     full_shape = lifted.pixels[window].shape[:3]
-    shape = fitted_shape(full_shape, lifted.spacing, _SAMPLES)
+    shape = fitted_shape(full_shape, lifted.spacing, SAMPLES)
     sigmas = tuple(settings.denoise / length for length in lifted.spacing)
     if settings.denoise:  # the mean over a cell of the sample does part of that blur
         remaining = np.multiply(sigmas, shape) / full_shape

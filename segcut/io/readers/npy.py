@@ -17,7 +17,7 @@ def read(file: BinaryIO, request: ReadRequest) -> StoredImage:
     shape, _, dtype = (npy.read_array_header_1_0 if is_old else npy.read_array_header_2_0)(file)
     if dtype.kind not in "biuf" or 0 in shape:
         raise SegcutError(f"{request.name} holds no image, but {dtype} of shape {shape}.")
-    axes = request.chosen_axes(shape) or _usual_axes(shape, request)
+    axes = request.chosen_axes(shape) or usual_axes(shape, request)
     channels = shape[axes.index("C")] if "C" in axes else 1
     pixels_along = [length for length, axis in zip(shape, axes, strict=True) if axis != "C"]
     request.admit(pixels_along, channels * dtype.itemsize)
@@ -26,7 +26,7 @@ def read(file: BinaryIO, request: ReadRequest) -> StoredImage:
     return StoredImage(pixels, request.name, geometry=Geometry("npy", order))
 
 
-def _usual_axes(shape: tuple[int, ...], request: ReadRequest) -> str:
+def usual_axes(shape: tuple[int, ...], request: ReadRequest) -> str:
     if len(shape) == 2:
         return "YX"
     if len(shape) in (3, 4) and shape[-1] <= MOST_AUTO_CHANNELS:

@@ -71,7 +71,9 @@ class ReadRequest:
 
     def refuse_axes(self) -> None:
         if self.axes is not None:
-            raise SegcutError(f"--axes is for TIFF and .npy files. {self.name} needs none.")
+            raise SegcutError(
+                f"--axes is for TIFF and .npy files, and bare Zarr arrays. {self.name} needs none."
+            )
 
     def warn(self, fault: str) -> None:
         if not self.quiet:

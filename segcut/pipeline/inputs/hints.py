@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from PIL import Image
 
 from segcut._errors import SegcutError
-from segcut._runtime.arrays import Array, BoolArray, FloatArray, floats
+from segcut._runtime.arrays import Array, BoolArray, FloatArray, IntArray, floats
 from segcut.energy.given.hints import Hints
 from segcut.energy.given.lifted_image import LiftedImage, size_text
 from segcut.io.images import StoredImage, from_pillow, read_image
@@ -102,6 +102,13 @@ def as_marks(marks: Marks | None, name: str, lifted: LiftedImage) -> BoolArray |
 
 
 def _marked_points(points: Array, name: str, lifted: LiftedImage) -> BoolArray:
+    mask = np.zeros(lifted.given_shape, bool)
+    mask[tuple(checked_points(points, name, lifted).T)] = True
+    return mask
+
+
+def checked_points(points: Array, name: str, lifted: LiftedImage) -> IntArray:
+    """Rows of x, y(, z) as rows of indices, in array order."""
     if are_fractions(points, lifted) and (points % 1).any():
         raise SegcutError(
             f"The {name} point {listed(points[0])} looks like fractions of {lifted}, but must be "
@@ -113,9 +120,7 @@ def _marked_points(points: Array, name: str, lifted: LiftedImage) -> BoolArray:
             f"The {name} point {listed(points[~inside][0])} lies outside {lifted}. "
             f"The order is {'x,y,z'[: 2 * points.shape[1] - 1]}, counted from 0."
         )
-    mask = np.zeros(lifted.given_shape, bool)
-    mask[tuple(points.astype(np.int64).T[::-1])] = True
-    return mask
+    return points.astype(np.int64)[:, ::-1]
 
 
 def _as_prior(prior: ImageLike | StoredImage | None, lifted: LiftedImage) -> FloatArray | None:

@@ -36,7 +36,7 @@ def lift(
         hidden = stored.transparent.reshape(zyx) | (False if hidden is None else hidden)
     if pixels.shape[3] == 3 and _is_grey(pixels):
         pixels = pixels[..., :1]
-    lengths = _relative_spacing(stored.spacing if spacing is None else spacing, shape)
+    lengths = relative_spacing(stored.spacing if spacing is None else spacing, shape)
     hidden = hidden if hidden is not None and hidden.any() else None
     return LiftedImage(pixels, lengths, hidden, name=stored.name, given_axes=len(shape))
 
@@ -97,12 +97,12 @@ def for_result(
 def with_spacing(stored: StoredImage, spacing: Sequence[float] | None) -> StoredImage:
     if spacing is None:
         return stored
-    _relative_spacing(spacing, stored.shape)
+    relative_spacing(spacing, stored.shape)
     lengths = tuple(map(float, spacing))
     return replace(stored, spacing=lengths, geometry=stored.geometry.with_spacing(lengths))
 
 
-def _relative_spacing(given: Sequence[float] | None, shape: tuple[int, ...]) -> tuple[float, ...]:
+def relative_spacing(given: Sequence[float] | None, shape: tuple[int, ...]) -> tuple[float, ...]:
     if given is None:
         return 1.0, 1.0, 1.0
     lengths = real_array(given, "spacing").astype(float)

@@ -27,7 +27,7 @@ class Cutter:
     ) -> tuple[BoolArray, float]:
         """The mask of least energy, and that energy."""
         cut = min_cut(as_graph(terms), self.solver, threads or self.threads, progress=progress)
-        self._count(cut.stats)
+        self.count(cut.stats)
         return cut.source_side.reshape(terms.pull.shape), cut.value / UNITS
 
     def warm(self, terms: Terms) -> IncrementalCut:
@@ -35,10 +35,10 @@ class Cutter:
 
     def solve_warm(self, warm: IncrementalCut, shape: tuple[int, ...]) -> BoolArray:
         cut = warm.solve()
-        self._count(cut.stats)
+        self.count(cut.stats)
         return cut.source_side.reshape(shape)
 
-    def _count(self, stats: dict[str, int]) -> None:
+    def count(self, stats: dict[str, int]) -> None:
         with self._counting:
             self.counters.update(stats, cuts=1)
 

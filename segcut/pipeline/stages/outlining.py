@@ -8,14 +8,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from segcut._runtime.arrays import BoolArray, Window, relative_window
-from segcut._runtime.memory import require_memory
+from segcut._runtime.memory import available_memory, require_memory
 from segcut._runtime.progress import Progress, portion
 from segcut._runtime.threads import map_on_threads
 from segcut.energy.fine.outline import OutlineEnergy
-from segcut.energy.terms import Terms
+from segcut.energy.terms import UNITS, Terms
 from segcut.pipeline.stages.cutter import Cutter
 
 LARGEST_WHOLE = 1_500_000  # pixels; above this the outline is cut in tiles, unless `exact`
+_LEAST_FOR_TILES = 2**25  # bytes, for an exact cut that does not fit as one graph
 _TILE = {2: (384, 16), 3: (96, 6)}  # by dimension: the side, and the overlap that is discarded
 
 
@@ -30,7 +31,14 @@ def cut_outline(
     energy: OutlineEnergy, cutter: Cutter, exact: bool, progress: Progress | None
 ) -> Outline:
     mask = np.zeros(energy.lifted.shape, bool)
-    if exact or mask[energy.window].size <= LARGEST_WHOLE:
+    pixels = mask[energy.window].size
+    if (
+        exact
+        and pixels > LARGEST_WHOLE
+        and _graph_bytes(pixels, energy.connectivity) > available_memory()
+    ):
+        return Outline(mask, _cut_beyond_memory(energy, mask, cutter, progress), exact=True)
+    if exact or pixels <= LARGEST_WHOLE:
         terms = _whole_terms(energy, cutter.threads, portion(progress, 0, 0.3))
         mask[energy.window], value = cutter.cut(terms, progress=portion(progress, 0.3, 1))
         return Outline(mask, value, exact=True)
@@ -59,12 +67,34 @@ def require_outline_memory(
     pixels = math.prod(part.stop - part.start for part in window)
     needed = 4 * math.prod(shape)  # the mask, and the copies that finding its parts takes
     advice = "Give a box, reduce the image, or allow the process more memory."
-    if exact or pixels <= LARGEST_WHOLE:
-        needed += pixels * (6 * neighbours + 44)  # the terms, then the solver's own arrays
-        advice = (
-            "Do without --exact, give a box, or allow the process more memory." if exact else advice
-        )
+    if pixels <= LARGEST_WHOLE:
+        needed += _graph_bytes(pixels, neighbours)
+    elif exact:
+        needed += min(_graph_bytes(pixels, neighbours), 2 * _LEAST_FOR_TILES)
     require_memory(needed, f"Segmenting {pixels:,} pixels", advice)
+
+
+def _graph_bytes(pixels: int, neighbours: int) -> int:
+    return pixels * (6 * neighbours + 44)  # the terms, then the solver's own arrays
+
+
+def _cut_beyond_memory(
+    energy: OutlineEnergy, mask: BoolArray, cutter: Cutter, progress: Progress | None
+) -> float:
+    """Fills `mask` with the cut that one graph would have. Returns its energy."""
+    from segcut.pipeline.stages.terms_grid import TermsGrid
+    from segcut.tiled.min_cut import cut_into
+    from segcut.tiled.output import Output
+    from segcut.tiled.workers import DEFAULT_MEMORY, hired
+
+    offsets, channels = energy.contrast.neighbours.offsets, energy.lifted.pixels.shape[3]
+    grid = TermsGrid(energy.terms, energy.window, offsets, channels)
+    memory = min(max(available_memory() / 3, _LEAST_FOR_TILES), DEFAULT_MEMORY)
+    output = Output(mask[energy.window], grid.shape)
+    with hired(memory, cutter.threads, None) as workers, output.under_way(None) as scratch:
+        cut = cut_into(output, grid, workers, scratch, progress=progress)
+    cutter.count(cut.stats)
+    return cut.value / UNITS
 
 
 def _whole_terms(energy: OutlineEnergy, threads: int, progress: Progress | None) -> Terms:

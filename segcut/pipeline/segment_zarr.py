@@ -1,0 +1,124 @@
+"""`segment_zarr`: from an OME-Zarr image of any size to an OME-Zarr mask."""
+
+import math
+import os
+import shutil
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from segcut._errors import SegcutError, SegcutWarning
+from segcut._runtime.progress import Progress, portion, report
+from segcut.flow.answers.attempts import never_falling
+from segcut.io.images import image_stem, open_zarr
+from segcut.io.writers.ome_zarr import check_destination, written_whole
+from segcut.pipeline.inputs.boxes import Boxes
+from segcut.pipeline.inputs.hints import Marks
+from segcut.pipeline.inputs.image import checked_connectivity, checked_window, relative_spacing
+from segcut.pipeline.large.cutting import LargeMask, cut_large, energy_grid, write_levels
+from segcut.pipeline.large.fitting import Fitter
+from segcut.pipeline.large.hints import LargeHints
+from segcut.pipeline.large.image import LargeImage
+from segcut.pipeline.stages.job import checked_smoothness
+from segcut.tiled.scratch import Scratch
+from segcut.tiled.workers import hired
+
+PathLike = str | os.PathLike[str]
+
+
+def segment_zarr(
+    image: PathLike,
+    output: PathLike | None = None,
+    *,
+    box: Boxes | None = None,
+    foreground: Marks | None = None,
+    background: Marks | None = None,
+    seeds: PathLike | None = None,
+    model: PathLike | None = None,
+    smoothness: float | None = None,
+    connectivity: int | None = None,
+    spacing: Sequence[float] | None = None,
+    window: Sequence[float] | None = None,
+    invert: bool = False,
+    frame: int | None = None,
+    axes: str | None = None,
+    memory: float | None = None,
+    scheduler: Any = None,
+    threads: int | None = None,
+    progress: Progress | None = None,
+) -> dict[str, Any]:
+    """Segment a volume or a slide that need not fit in memory, with one exact cut.
+
+    The mask does not depend on `memory`, `scheduler` or `threads`. It gets its name only once it
+    is whole, and the same call resumes a run that was killed.
+
+    Parameters
+    ----------
+    image : path
+        An OME-Zarr image, or a Zarr array.
+    output : path, optional
+        The mask, 0 and 255, as OME-Zarr with the image's scales. By default, or if this is a
+        folder whose name does not end in .zarr, big.ome.zarr gives big_mask.ome.zarr.
+    foreground, background : list of (x, y[, z]), optional
+    seeds : path, optional
+        Zarr of the image's shape: 1 on the object, 2 on the background, 0 elsewhere.
+    box, model, smoothness, connectivity, spacing, window
+        As for `segment`.
+    invert, frame, axes
+        As for `segment_file`.
+    memory, scheduler, threads, progress
+        As for `tiled_min_cut`. A cluster's workers must see the image and the output's folder.
+
+    Returns
+    -------
+    dict
+        ``model``, ``shape``, the object's ``area`` in pixels, the cut's ``energy``, and ``files``.
+    """
+    pyramid = open_zarr(image, frame=frame, axes=axes)
+    given_shape, progress = pyramid.shape[-pyramid.given_axes :], never_falling(progress)
+    lengths = relative_spacing(pyramid.spacing if spacing is None else spacing, given_shape)
+    large = LargeImage(pyramid, lengths, None if window is None else checked_window(window))
+    hints = LargeHints.checked(large.stand_in(), box, foreground, background)
+    strokes = None if seeds is None else open_zarr(seeds, axes=axes)
+    smoothness = checked_smoothness(smoothness)
+    connectivity = checked_connectivity(connectivity, large.stand_in())
+    target = _mask_path(Path(image), output)
+    check_destination(target, [Path(path) for path in (image, seeds) if path is not None])
+
+    with hired(memory, threads, scheduler) as workers:
+        hints = hints if strokes is None else hints.with_seeds(strokes, large, workers)
+        fit = Fitter(large, hints, workers, smoothness, threads, portion(progress, 0, 0.1)).fit(
+            model
+        )
+        place = Path(os.path.realpath(target))
+        scratch = Scratch(place.parent).within(f"{place.name}.segcut-partial")
+        mask = LargeMask(None, large.whole, 0.0)
+        if fit.window is not None:
+            grid = energy_grid(large, hints, fit, smoothness, connectivity)
+            mask = cut_large(grid, workers, scratch, portion(progress, 0.1, 0.95))
+        facts = {"model": fit.model, "energy": mask.energy}
+        with written_whole(target, scratch.folder, pyramid, facts) as levels:
+            area = write_levels(mask, levels, invert, workers, portion(progress, 0.95, 1))
+    shutil.rmtree(scratch.folder, ignore_errors=True)
+    if area == math.prod(given_shape) * invert:
+        message = f"No object was found in {pyramid.name}. Give a box around it, or a point on it."
+        warnings.warn(message, SegcutWarning, stacklevel=2)
+    report(progress, 1.0)
+    return facts | {"shape": given_shape, "area": area, "files": {"mask": str(target)}}
+
+
+def _mask_path(image: Path, output: PathLike | None) -> Path:
+    if output is not None and Path(output).suffix.lower() == ".zarr":
+        return Path(output)
+    if output is not None and not Path(output).is_dir():
+        raise SegcutError(f"The mask is OME-Zarr, so its name must end in .zarr, unlike {output}.")
+    image = image.resolve() if image.name in ("", "..") else image
+    if image.suffix.lower() != ".zarr" and (inner := _store_of(image)) is not None:
+        image = inner.with_name(f"{image_stem(inner)}_{image.name}.zarr")
+    return Path(image.parent if output is None else output, f"{image_stem(image)}_mask.ome.zarr")
+
+
+def _store_of(member: Path) -> Path | None:
+    """The mask of an image within a store goes beside that store."""
+    return next((p for p in member.absolute().parents if p.suffix.lower() == ".zarr"), None)
