@@ -84,6 +84,7 @@ def write_scans(folder):
     strokes = np.uint8(disc(organ.shape, (30, 64, 52), 4) + 2 * disc(organ.shape, (30, 30, 52), 4))
     for name, values in ("abdomen", voxels), ("strokes", strokes):
         nibabel.save(nibabel.Nifti1Image(values.T, np.eye(4)), folder / f"{name}.nii.gz")
+    pytest.importorskip("zarr").create_array(folder / "big.ome.zarr", data=voxels)
 
 
 def parse(words):

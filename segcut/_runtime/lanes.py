@@ -29,10 +29,17 @@ def store(array: Array, start: int, values: Lanes) -> None:
     array[start : start + LANES] = values
 
 
-def clamp(values: Lanes, below_zero: Lanes, above_zero: Lanes) -> Lanes:
-    """`values`, limited to the range from `-below_zero` to `above_zero`."""
-    clamped: Lanes = np.clip(values, -below_zero, above_zero)
+def clamp(values: Lanes, down: Lanes, up: Lanes) -> Lanes:
+    """`values`, limited to the range from `-down` to `up`."""
+    clamped: Lanes = np.clip(values, -down, up)
     return clamped
+
+
+def converted(values: Lanes, like: Lanes) -> Lanes:
+    """Integers in the type of `like`. Those that do not fit become its least or its largest."""
+    limits = np.iinfo(like.dtype)
+    fitted: Lanes = np.clip(values.astype(np.int64), limits.min, limits.max).astype(like.dtype)
+    return fitted
 
 
 def swap_pairs(values: Lanes) -> Lanes:
@@ -43,6 +50,16 @@ def swap_pairs(values: Lanes) -> Lanes:
 def even_lanes(values: Lanes) -> Lanes:
     """`values` with the odd lanes set to zero."""
     return np.where(np.arange(LANES) % 2 == 0, values, np.zeros_like(values))
+
+
+def below_zero(values: Lanes) -> int:
+    """The set of the negative lanes, as bits."""
+    return int((values < 0) @ (1 << np.arange(LANES)))
+
+
+def with_bit(values: Lanes, bit: int) -> int:
+    """The set of the lanes in which this bit is on."""
+    return int((values.astype(np.int64) >> bit & 1) @ (1 << np.arange(LANES)))
 
 
 def filled(array: Array, index: int) -> Lanes:
@@ -78,7 +95,11 @@ def _compile(function: Any, *argument_types: type, emit: Callable[..., Any]) -> 
 
     def result_type(a: Any, b: Any, c: Any) -> Any:
         if all(map(isinstance, (a, b, c), argument_types)):
-            return types.none if function is store else _LanesType(a.dtype)
+            if function is store:
+                return types.none
+            if function in (below_zero, with_bit):
+                return types.int64
+            return _LanesType((b if function is converted else a).dtype)
         return None
 
     type_callable(function)(lambda _: lambda a, b=None, c=None: result_type(a, b, c))
@@ -100,14 +121,35 @@ def _emit_shuffle(builder: Any, values: Any, others: Any, order: list[int]) -> A
     return builder.shuffle_vector(values, others, ir.VectorType(ir.IntType(32), LANES)(order))
 
 
-def _emit_clamp(builder: Any, values: Any, below_zero: Any, above_zero: Any) -> Any:
-    lowest = builder.sub(values.type(None), below_zero)
-    values = builder.select(builder.icmp_signed("<", values, above_zero), values, above_zero)
+def _emit_clamp(builder: Any, values: Any, down: Any, up: Any) -> Any:
+    lowest = builder.sub(values.type(None), down)
+    values = builder.select(builder.icmp_signed("<", values, up), values, up)
     return builder.select(builder.icmp_signed(">", values, lowest), values, lowest)
+
+
+def _emit_converted(builder: Any, values: Any, like: Any) -> Any:
+    old, new = values.type.element.width, like.type.element.width
+    if old <= new:
+        return values if old == new else builder.sext(values, like.type)
+    largest, least = (values.type([end] * LANES) for end in (2 ** (new - 1) - 1, -(2 ** (new - 1))))
+    values = builder.select(builder.icmp_signed("<", values, largest), values, largest)
+    values = builder.select(builder.icmp_signed(">", values, least), values, least)
+    return builder.trunc(values, like.type)
 
 
 def _emit_shift(builder: Any, values: Any, bits: Any) -> Any:
     return builder.ashr(values, _emit_copies(builder, builder.trunc(bits, values.type.element)))
+
+
+def _emit_below_zero(builder: Any, values: Any) -> Any:
+    signs = builder.icmp_signed("<", values, values.type(None))
+    return builder.zext(builder.bitcast(signs, ir.IntType(LANES)), ir.IntType(64))
+
+
+def _emit_with_bit(builder: Any, values: Any, bit: Any) -> Any:
+    element = values.type.element
+    up = builder.sub(element(element.width - 1), builder.trunc(bit, element))
+    return _emit_below_zero(builder, builder.shl(values, _emit_copies(builder, up)))
 
 
 def _emit_copies(builder: Any, number: Any) -> Any:
@@ -135,8 +177,12 @@ _compile(store, types.Array, types.Integer, _LanesType, emit=lambda b, p, v: b.s
 _compile(filled, types.Array, types.Integer, emit=_emit_filled)
 _compile(add_product, _LanesType, _LanesType, _LanesType, emit=_emit_add_product)
 _compile(clamp, _LanesType, _LanesType, _LanesType, emit=_emit_clamp)
+_compile(converted, _LanesType, _LanesType, emit=_emit_converted)
+_compile(below_zero, _LanesType, emit=_emit_below_zero)
+_compile(with_bit, _LanesType, types.Integer, emit=_emit_with_bit)
 _compile(swap_pairs, _LanesType, emit=lambda b, v: _emit_shuffle(b, v, v, _SWAPPED))
 _compile(even_lanes, _LanesType, emit=lambda b, v: _emit_shuffle(b, v, v.type(None), _EVEN))
 _compile(operator.add, _LanesType, _LanesType, emit=ir.IRBuilder.add)
+_compile(operator.neg, _LanesType, emit=lambda b, v: b.sub(v.type(None), v))
 _compile(operator.sub, _LanesType, _LanesType, emit=ir.IRBuilder.sub)
 _compile(operator.rshift, _LanesType, types.Integer, emit=_emit_shift)

@@ -59,7 +59,7 @@ Frame = Annotated[
 Axes = Annotated[
     str | None,
     typer.Option(
-        "--axes", metavar="TZCYX", help="The axes of a TIFF or .npy file, in stored order."
+        "--axes", metavar="TZCYX", help="The axes of a TIFF, .npy or Zarr array, in stored order."
     ),
 ]
 Dpi = Annotated[

@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from segcut._errors import SegcutError
-from segcut._runtime.arrays import Array, IntArray
-from segcut._runtime.jit import kernel
+from segcut._runtime.arrays import Array, BoolArray, IntArray
+from segcut._runtime.jit import at, kernel, wide
 from segcut.flow.problems.capacities import as_capacities, exact_sum, largest_capacity
 from segcut.flow.problems.copying import CopiedWhole
 from segcut.flow.problems.residual_network import MAX_NODES
@@ -102,6 +102,9 @@ class Graph(CopiedWhole):
         side = np.asarray(source_side, dtype=bool)
         if side.shape != (self.n,):
             raise SegcutError(f"source_side has shape {side.shape}, but there are {self.n} nodes.")
+        if self.capacities.dtype.kind == "i" and self.capacities.itemsize >= 4:
+            high, low = _sum_crossing(self.tails, self.heads, self.capacities, side)
+            return (int(high) << 32) + int(low)
         return exact_sum(self.capacities[side.take(self.tails) > side.take(self.heads)])
 
     def __repr__(self) -> str:
@@ -143,6 +146,18 @@ def _are_sound(n: int, tails: IntArray, heads: IntArray, capacities: Array) -> b
         is_sound &= (tails[arc] >= 0) & (tails[arc] < n) & (heads[arc] >= 0) & (heads[arc] < n)
         is_sound &= capacities[arc] >= 0
     return is_sound
+
+
+@kernel
+def _sum_crossing(
+    tails: IntArray, heads: IntArray, capacities: IntArray, side: BoolArray
+) -> tuple[int, int]:
+    """The upper and the lower halves apart, so that neither sum can overflow."""
+    high = low = 0
+    for arc in range(len(tails)):
+        amount = wide(capacities[arc]) * (side[at(tails[arc])] > side[at(heads[arc])])
+        high, low = high + (amount >> 32), low + (amount & 0xFFFFFFFF)
+    return high, low
 
 
 def _nodes(given: Any, name: str, n: int) -> IntArray:

@@ -23,17 +23,28 @@ def new_pool(entries: int) -> Pool:
 
 
 @portable
-def int64s(pool: Pool, length: int, value: int) -> IntArray:
+def unfilled64(pool: Pool, length: int) -> IntArray:
     start = pool.memory[0]
     pool.memory[0] = start + length
     if start + length > len(pool.memory):
         raise MemoryError("The pool is too small.")
-    taken = pool.memory[start : start + length]
-    taken[:] = value
+    return pool.memory[start : start + length]
+
+
+@portable
+def unfilled32(pool: Pool, length: int) -> IntArray:
+    return unfilled64(pool, (length + 1) // 2).view(np.int32)[:length]
+
+
+@portable
+def int64s(pool: Pool, length: int, value: int) -> IntArray:
+    taken = unfilled64(pool, length)
+    taken.fill(value)
     return taken
 
 
 @portable
 def int32s(pool: Pool, length: int, value: int) -> IntArray:
-    """`value` is 0 or -1, whose bytes are all alike."""
-    return int64s(pool, (length + 1) // 2, value).view(np.int32)[:length]
+    taken = unfilled32(pool, length)
+    taken.fill(value)
+    return taken

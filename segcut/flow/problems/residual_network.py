@@ -29,7 +29,7 @@ from segcut._errors import SegcutError
 from segcut._runtime.arrays import IntArray
 from segcut._runtime.jit import at, inline, kernel, portable, wide
 from segcut._runtime.memory import require_memory
-from segcut.flow.problems.pools import Pool, int32s, int64s, new_pool
+from segcut.flow.problems.pools import Pool, int32s, int64s, new_pool, unfilled32, unfilled64
 
 NODE_LIMIT = 2**62
 MAX_NODES = MAX_ARCS = 2**30 - 1  # of the input; twice as many must fit in int32
@@ -93,7 +93,7 @@ def build_network(
 
 @portable
 def room_to_sort(n: int, m: int) -> int:
-    return 2 * n + 3 * m // 2 + 8
+    return 2 * n + m + 8
 
 
 @portable
@@ -114,9 +114,8 @@ def sort_edges(
 ) -> "_Edges":
     edges = _Edges(
         start=int32s(pool, n + 2, 0),
-        lower=int32s(pool, len(tails), 0),
-        upper=int32s(pool, len(tails), 0),
-        given=int32s(pool, len(tails), 0),
+        upper=unfilled32(pool, len(tails)),
+        given=unfilled32(pool, len(tails)),
         first=int32s(pool, n + 1, 0),
         latest=int32s(pool, n, NONE),
     )
@@ -136,8 +135,10 @@ def network_in(
     place: IntArray,
 ) -> Network:
     n, size = len(edges.latest), edges.first[-1]
-    first, head, mate = int32s(pool, n + 1, 0), int32s(pool, size, 0), int32s(pool, size, 0)
-    network = Network(first, head, mate, int64s(pool, size, 0), int64s(pool, size, 0), source, sink)
+    first, head, mate = int32s(pool, n + 1, 0), unfilled32(pool, size), unfilled32(pool, size)
+    network = Network(
+        first, head, mate, int64s(pool, size, 0), unfilled64(pool, size), source, sink
+    )
     _fill(network, edges, tails, capacities, place)
     return network
 
@@ -146,8 +147,7 @@ class _Edges(NamedTuple):
     """The given arcs that can matter, grouped by the lower of their two ends."""
 
     start: IntArray
-    lower: IntArray
-    upper: IntArray
+    upper: IntArray  # the other end
     given: IntArray  # the index in the input
     first: IntArray  # as in the network
     latest: IntArray  # for each node, what was last found to lead to it
@@ -177,18 +177,18 @@ def _sort_by_lower_end(
         if place[given] != NONE:
             slot = at(edges.start[at(place[given] + 1)])
             edges.start[at(place[given] + 1)] += 1
-            edges.lower[slot], edges.upper[slot] = place[given], max(tails[given], heads[given])
-            edges.given[slot] = given
+            edges.upper[slot], edges.given[slot] = max(tails[given], heads[given]), given
 
 
 @kernel
 def _count_edges(edges: _Edges) -> None:
     seen_from, first = edges.latest, edges.first
-    for slot in range(edges.start[-1]):
-        lower, upper = edges.lower[slot], edges.upper[slot]
-        is_new, seen_from[at(upper)] = seen_from[at(upper)] != lower, lower
-        first[at(lower + 1)] += is_new
-        first[at(upper + 1)] += is_new
+    for lower in range(len(seen_from)):
+        for slot in range(edges.start[lower], edges.start[lower + 1]):
+            upper = edges.upper[at(slot)]
+            is_new, seen_from[at(upper)] = seen_from[at(upper)] != lower, lower
+            first[lower + 1] += is_new
+            first[at(upper + 1)] += is_new
     for node in range(len(seen_from)):
         first[node + 1] += first[node]
 
@@ -201,20 +201,16 @@ def _fill(
     for node in range(len(free)):
         network.first[node] = free[node]
     arc_to[:] = NONE
-    # Whether an edge is new cannot be predicted, so an old one is written again: no branch.
-    for slot in range(edges.start[-1]):
-        lower, upper, given = edges.lower[slot], edges.upper[slot], at(edges.given[slot])
-        known = arc_to[at(upper)]
-        is_new = known < network.first[at(lower)]  # left there by an earlier node
-        up = known + is_new * (free[at(lower)] - known)
-        down = network.mate[at(up)] + is_new * free[at(upper)]
-        free[at(lower)] += is_new
-        free[at(upper)] += is_new
-        arc_to[at(upper)] = up
-        network.head[at(up)], network.head[at(down)] = upper, lower
-        network.mate[at(up)], network.mate[at(down)] = down, up
-        arc = down + (tails[given] == lower) * (up - down)
-        network.capacity[at(arc)] += capacities[given]
-        place[given] = arc
+    for lower in range(len(arc_to)):
+        for slot in range(edges.start[lower], edges.start[lower + 1]):
+            upper, given = at(edges.upper[at(slot)]), at(edges.given[at(slot)])
+            if arc_to[upper] < network.first[lower]:  # left there by an earlier node
+                up, down = free[lower], free[upper]
+                free[lower], free[upper], arc_to[upper] = up + 1, down + 1, up
+                network.head[at(up)], network.head[at(down)] = upper, lower
+                network.mate[at(up)], network.mate[at(down)] = down, up
+            arc = arc_to[upper] if tails[given] == lower else network.mate[at(arc_to[upper])]
+            network.capacity[at(arc)] += capacities[given]
+            place[given] = arc
     for arc in range(len(network.residual)):
-        network.residual[arc] = network.capacity[arc]
+        network.residual[at(arc)] = network.capacity[at(arc)]

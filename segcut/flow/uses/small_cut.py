@@ -16,7 +16,7 @@ from segcut.flow.answers.cut import Cut
 from segcut.flow.answers.extraction import spread
 from segcut.flow.problems.graph import Graph
 from segcut.flow.problems.grid import GridGraph
-from segcut.flow.problems.pools import int32s, pool_in
+from segcut.flow.problems.pools import int32s, pool_in, unfilled32
 from segcut.flow.problems.residual_network import (
     network_in,
     room_for_network,
@@ -124,7 +124,7 @@ def _cut_in_lists(
         if not 0 <= amount <= WIDEST:
             return DECLINED, 0, 0, 0, 0, 0
     pool = pool_in(memory)
-    place = int32s(pool, len(tails), 0)
+    place = unfilled32(pool, len(tails))
     edges = sort_edges(pool, n, tails, heads, amounts, source, sink, place)
     network = network_in(pool, edges, tails, amounts, source, sink, place)
     counters, labels, is_mirrored = solve_in(pool, network)

@@ -18,6 +18,7 @@ from segcut.flow.problems.copying import CopiedWhole
 from segcut.flow.problems.grid import GridGraph
 from segcut.flow.problems.grid_refinement import may_be_too_fine
 from segcut.flow.problems.integer_grid import IntegerGrid, to_integers
+from segcut.flow.solvers.lattice.residual import residual_type
 from segcut.flow.solvers.pseudoflow.grid import GridPseudoflow
 from segcut.flow.solvers.registry import DEFAULT_SOLVER, check_solver
 from segcut.flow.uses.min_cut import min_cut
@@ -234,4 +235,7 @@ def _plus(array: Array, pull: float) -> Array:
 
 
 def _same_units(one: IntegerGrid, other: IntegerGrid) -> bool:
-    return one.scale == other.scale and one.supply.dtype == other.supply.dtype
+    same_types = one.supply.dtype == other.supply.dtype and residual_type(one) == residual_type(
+        other
+    )
+    return one.scale == other.scale and same_types

@@ -85,10 +85,29 @@ def test_any_number_of_threads_gives_the_same_cut(shape, threads, monkeypatch):
     assert_solves(problem, by_scipy(problem), threads=threads)
 
 
+@pytest.mark.parametrize("widest", [2**14 - 1, 2**14, 2**15 - 1])
+def test_edges_on_both_sides_of_what_16_bits_hold(widest):
+    problem = random_problem(7, (40, 50), neighbourhood(2), terminal=60_000, edge=widest)
+    for planes in problem.forward, problem.backward:
+        planes[:, ::3] = widest
+    assert_solves(problem, by_scipy(problem))
+    warm = segcut.IncrementalCut(segcut.GridGraph(*problem[:3], problem.forward // 4))
+    warm.solve()
+    warm.set_edges(problem.forward, problem.backward)
+    assert warm.solve().value == by_scipy(problem)[0]
+
+
 def test_kernels_resume_where_they_stopped(monkeypatch):
     monkeypatch.setattr(driver, "WORK_PER_CALL", 50)
     problem = blobs(3, (90, 90), neighbourhood(2))
     assert_solves(problem, by_scipy(problem))
+
+
+def test_a_search_goes_on_until_it_finds_excess():
+    source, sink = np.zeros((2, 50_000), int)
+    source[0] = sink[-1] = 9
+    cut = segcut.min_cut(segcut.GridGraph(source, sink, [(1,)], [5]))
+    assert cut.value == 5 and cut.stats["phases"] <= 3
 
 
 def test_flow_crosses_a_long_chain():

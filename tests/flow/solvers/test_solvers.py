@@ -114,3 +114,14 @@ def test_dimacs_files(solver, shared_data):
         segcut.verify(graph, flow)
         assert flow.value == int(value)
         np.testing.assert_array_equal(flow.cut.source_side, segcut.min_cut(graph).source_side)
+
+
+def test_unit_capacities_on_ways_of_many_lengths(solver):
+    """More lengths than the default has blocking flows for, so that it goes on from a flow."""
+    ways = np.split(2 + np.arange(30 * 31 // 2), np.cumsum(np.arange(1, 30)))
+    tails = np.concatenate([np.r_[0, way] for way in ways])
+    heads = np.concatenate([np.r_[way, 1] for way in ways])
+    for ends in (0, 1), (1, 0):
+        spare = np.arange(40, 400, 3)  # so that either end may have the more to offer
+        arcs = np.r_[tails, 0 * spare], np.r_[heads, spare]
+        check(Graph(tails.max() + 1, *(arcs if ends[0] == 0 else arcs[::-1]), 1, *ends), solver)

@@ -7,36 +7,64 @@ start, so this changes only the time. It has no branches and runs on vector inst
 """
 
 from segcut._runtime.jit import inline, kernel
-from segcut._runtime.lanes import LANES, Lanes, clamp, even_lanes, load, store, swap_pairs
+from segcut._runtime.lanes import (
+    LANES,
+    Lanes,
+    below_zero,
+    clamp,
+    converted,
+    even_lanes,
+    load,
+    store,
+    swap_pairs,
+)
 from segcut._runtime.progress import Progress, report
 from segcut._runtime.threads import run_each
 from segcut.flow.solvers.lattice.residual import BLOCK, Lattice
 
-SWEEPS_AT_ONCE = 8  # they follow each other closely through the grid, and so share the cache
+SWEEPS_AT_ONCE = 4  # they follow each other closely through the grid, and so share the cache
+_SETTLED = 0.004  # the share of nodes beside a deficit from which a search is quicker than sweeps
+_SAMPLED = 16_000  # nodes, for that
 _NODES_PER_CALL = 1 << 21  # Python gets to see Ctrl-C between calls
 
 
 def level(
     lattice: Lattice, slabs: list[tuple[int, int]], sweeps: int, progress: Progress | None
 ) -> None:
-    """Sweep over all edges, with a thread for each slab of nodes."""
+    """Sweep over all edges up to so many times, with a thread for each slab of nodes."""
     reach = -(-int(lattice.step.max()) // BLOCK) * BLOCK
 
-    def sweep(nodes: tuple[int, int]) -> None:
+    def settle(nodes: tuple[int, int]) -> None:
         first, stop = nodes
-        end = stop + (depth - 1) * reach
-        for front in range(first, end, _NODES_PER_CALL):
-            last = min(front + _NODES_PER_CALL, end)
-            _sweep_in_file(lattice, first, stop, front, last, depth, reach)
+        end = stop + (SWEEPS_AT_ONCE - 1) * reach
+        for done in range(SWEEPS_AT_ONCE, sweeps + 1, SWEEPS_AT_ONCE):
+            for front in range(first, end, _NODES_PER_CALL):
+                last = min(front + _NODES_PER_CALL, end)
+                _sweep_in_file(lattice, first, stop, front, last, SWEEPS_AT_ONCE, reach)
+            if first == lattice.first:
+                report(progress, 0.3 * done / sweeps)
+            if _share_beside_deficit(lattice, first, stop) < _SETTLED:
+                return
 
     # The edges out of the last nodes of a slab end in the next one, so they have their own turn.
-    seams = [(stop - reach, stop) for _, stop in slabs[:-1]]
-    interiors = [(first, stop - reach) for first, stop in slabs[:-1]] + slabs[-1:]
-    for done in range(0, sweeps, SWEEPS_AT_ONCE):
-        depth = min(SWEEPS_AT_ONCE, sweeps - done)
-        run_each(sweep, interiors)
-        run_each(sweep, seams)
-        report(progress, 0.3 * (done + depth) / sweeps)
+    run_each(settle, [(first, stop - reach) for first, stop in slabs[:-1]] + slabs[-1:])
+    run_each(settle, [(stop - reach, stop) for _, stop in slabs[:-1]])
+
+
+@kernel
+def _share_beside_deficit(lattice: Lattice, first: int, stop: int) -> float:
+    """Of the nodes without one, by a residual arc. It is estimated from a sample."""
+    excess, found, seen = lattice.excess, 0, 0
+    for run in range(first, stop, LANES * ((stop - first) // _SAMPLED | 1)):
+        nodes = 0
+        for k in range(len(lattice.directions)):
+            room = load(lattice.residual, lattice.arc[k] + run)
+            nodes |= below_zero(-room) & below_zero(load(excess, run + lattice.step[k]))
+        nodes &= ~below_zero(load(excess, run))
+        while nodes:
+            nodes, found = nodes & (nodes - 1), found + 1
+        seen += LANES
+    return found / seen
 
 
 @kernel
@@ -86,7 +114,8 @@ def _send(lattice: Lattice, onward: int, back: int, difference: Lanes) -> Lanes:
     room, room_back = load(lattice.residual, onward), load(lattice.residual, back)
     # Half the difference would level the two ends. Overshooting spreads excess in time linear
     # in the distance, not quadratic, as in successive over-relaxation.
-    flow = clamp(difference - (difference >> 4), room_back, room)
+    wanted = converted(difference, room)
+    flow = clamp(wanted - (wanted >> 4), room_back, room)
     store(lattice.residual, onward, room - flow)
     store(lattice.residual, back, room_back + flow)
-    return flow
+    return converted(flow, difference)

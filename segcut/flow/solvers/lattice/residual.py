@@ -6,7 +6,7 @@ grid lands on some other node, or in the padding at either end, and has no capac
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import DTypeLike
@@ -47,18 +47,23 @@ def pack(grid: IntegerGrid, threads: int) -> Lattice:
     if size > MAX_NODES:
         raise SegcutError(f"A grid of shape {shape} is too large: the limit is {MAX_NODES} cells.")
     # Beside the residuals: excess, label, two links, parent and two sets of directions.
-    bytes_per_node = (count + 1) * dtype.itemsize + 13 + 2 * math.ceil(count / 8)
+    bytes_per_node = (
+        count * residual_type(grid).itemsize + dtype.itemsize + 13 + 2 * math.ceil(count / 8)
+    )
     advice = "Crop or reduce the input, use fewer neighbours, or allow the process more memory."
     require_memory(size * bytes_per_node, f"Cutting a grid of shape {shape}", advice)
 
     # An arc and its reverse share an index in two planes, so levelling reads both aligned. The
     # odd number of extra cache lines keeps planes from competing for the same sets of the cache.
-    plane_size = size + 37 * 16
+    plane_size = size + 37 * 32
     step = np.array([signed for s in steps for signed in (abs(s), -abs(s))])
     arc = np.arange(count) * plane_size + np.minimum(step, 0)
     directions = tuple(range(count)) if count in _UNROLLED else np.arange(count)
     sets = np.zeros(size * math.ceil(count / WORD), np.uint8 if count <= 8 else np.uint32)
-    residual, excess = _aligned_zeros(count * plane_size, dtype), _aligned_zeros(size, dtype)
+    residual, excess = (
+        _aligned_zeros(count * plane_size, residual_type(grid)),
+        _aligned_zeros(size, dtype),
+    )
     lattice = Lattice(directions, step, arc, residual, excess, sets, first, stop)
 
     def copy_rows(rows: tuple[int, int]) -> None:
@@ -73,6 +78,13 @@ def pack(grid: IntegerGrid, threads: int) -> Lattice:
 
     run_each(copy_rows, split_range(shape[0], threads))
     return lattice
+
+
+def residual_type(grid: IntegerGrid) -> np.dtype[Any]:
+    """Residuals are most of the memory, and moving them most of the time. So they are narrow."""
+    widest = (grid.decisive - 1) // max(2 * len(grid.offsets), 1)
+    is_narrow = grid.supply.dtype == np.int32 and 2 * widest <= np.iinfo(np.int16).max
+    return np.dtype(np.int16) if is_narrow else grid.supply.dtype
 
 
 def flat_steps(grid: IntegerGrid) -> list[int]:
@@ -117,7 +129,7 @@ def _whole_blocks(nodes: int) -> int:
 
 
 def _aligned_zeros(length: int, dtype: DTypeLike) -> IntArray:
-    memory = np.zeros(length + 16, dtype)
+    memory = np.zeros(length + 32, dtype)
     skipped = -memory.ctypes.data % 64 // memory.itemsize
     return memory[skipped : skipped + length]
 

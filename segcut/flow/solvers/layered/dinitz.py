@@ -3,6 +3,8 @@
 Each path saturates an arc, so a stage has at most m of them and takes O(nm) time.
 """
 
+import itertools
+
 import numpy as np
 
 from segcut._runtime.arrays import IntArray
@@ -12,9 +14,14 @@ from segcut.flow.solvers.layered.layers import OUTSIDE, Layers, leads_down, stag
 
 
 def solve(network: Network) -> dict[str, int]:
+    return run_stages(network, len(network.first))
+
+
+def run_stages(network: Network, most: int) -> dict[str, int]:
+    """The flow is maximum if there were fewer stages than `most`."""
     stats = {"stages": 0, "augmentations": 0, "arc_scans": 0}
     path = np.empty(len(network.first), np.int32)
-    for layers in stages(network):
+    for layers in itertools.islice(stages(network), most):
         current = network.first.copy()
         while layers.height[network.source] != OUTSIDE:
             paths, scans = _augment(network, layers, current, path)

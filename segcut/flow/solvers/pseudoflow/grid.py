@@ -7,14 +7,17 @@ bulk of it, which would only pile up behind the cut, mostly never moves.
 
 import math
 from collections import Counter
+from collections.abc import Callable
+from dataclasses import replace
+from typing import TypeVar
 
 import numpy as np
 
-from segcut._runtime.arrays import Array, BoolArray, IntArray, neighbour_windows
+from segcut._runtime.arrays import BoolArray, IntArray, neighbour_windows
+from segcut._runtime.jit import kernel, wide
 from segcut._runtime.progress import Progress, report
 from segcut._runtime.threads import run_each, split_range
-from segcut.flow.problems.capacities import exact_sum
-from segcut.flow.problems.integer_grid import IntegerGrid
+from segcut.flow.problems.integer_grid import IntegerGrid, decisive_supply
 from segcut.flow.solvers.lattice.levelling import level
 from segcut.flow.solvers.lattice.residual import (
     BLOCK,
@@ -36,6 +39,7 @@ from segcut.flow.solvers.pseudoflow.grid_forest import (
 )
 from segcut.flow.solvers.pseudoflow.grid_mergers import COUNTERS, PUSHES, RELABELS, run_waves
 
+Outcome = TypeVar("Outcome")
 Slab = tuple[int, int]  # a range of nodes
 
 STATS = ("phases", *COUNTERS)
@@ -46,14 +50,13 @@ ROWS_NEAR_CHANGE, HORIZON_NEAR_CHANGE = 48, 128
 SMALL_CHANGE = 0.05  # the share of new supplies up to which levelling again does not pay
 NODES_PER_THREAD = 30_000  # below this, waking a thread costs more than it saves
 WORK_PER_CALL = 1 << 21  # Python gets to see Ctrl-C between calls
-_NODES_PER_PIECE = 1 << 16
 
 
 class GridPseudoflow:
     """A pseudoflow on a grid, which can be solved, changed and solved again."""
 
     def __init__(self, grid: IntegerGrid, threads: int) -> None:
-        self._grid = grid
+        self._grid = grid = replace(grid, supply=np.ascontiguousarray(grid.supply))
         self._shape = grid.supply.shape
         threads = max(min(threads, grid.supply.size // NODES_PER_THREAD), 1)
         self._lattice = pack(grid, threads)
@@ -64,7 +67,7 @@ class GridPseudoflow:
         self._turned = False  # True: the lattice holds the mirror problem, from sink to source
         self._unsettled = grid.supply.size  # nodes whose supply is new since the last solve
         self._changed: Slab | None = None  # the range that those nodes lie in
-        self._offered = _positive_part(grid.supply)
+        self._offered = self._total(grid.supply)
         self.stats: Counter[str] = Counter()
 
     @property
@@ -94,15 +97,13 @@ class GridPseudoflow:
         # around the smallest source set.
         if self._turned != minimal:
             self._reopen(turn=True)
-            horizon = 4 * sum(self._shape)  # buckets for every possible label would be large
-            while not self._search(self._whole, horizon)[-1]:
-                horizon *= 8
+            self._search(self._whole, 4 * sum(self._shape), math.inf)
         labels = as_grid(self._lattice, self._forest.label, self._shape)
         return np.not_equal(labels, FAR) if minimal else np.equal(labels, FAR)
 
     def routed_flow(self) -> int:
         """How much of the supply has reached a deficit."""
-        return self._offered - _positive_part(self._excess, negated=self._turned)
+        return self._offered - self._total(self._excess, -1 if self._turned else 1)
 
     def set_supply(self, cells: IntArray | None, supply: IntArray) -> None:
         """Change the supply of distinct cells, given by flat index, or of all. The flow stays."""
@@ -132,7 +133,7 @@ class GridPseudoflow:
             here, there = neighbour_windows(grid.offsets[k])
             onward, back = edge_residuals(self._lattice, k, step > 0, self._shape)
             before, forward, backward = (
-                planes[k][here].astype(onward.dtype)
+                planes[k][here].astype(self._excess.dtype)
                 for planes in (self._grid.forward, grid.forward, grid.backward)
             )
             flow = np.clip(before - onward[here], -backward, forward)
@@ -144,11 +145,19 @@ class GridPseudoflow:
 
     def _undecided_excess(self) -> float:
         """The net excess of the nodes whose supply does not decide their side."""
-        pairs = zip(_pieces(self._excess), _pieces(self._grid.supply), strict=True)
+        excess, supply = self._excess.reshape(-1), self._grid.supply.reshape(-1)
         return sum(
-            float((excess * (np.abs(supply) < self._grid.decisive)).sum(dtype=np.float64))
-            for excess, supply in pairs
+            self._in_parts(lambda p: _sum_undecided(excess[p], supply[p], self._grid.decisive))
         )
+
+    def _total(self, values: IntArray, sign: int = 1) -> int:
+        """The positive part of an array of the grid's shape."""
+        return sum(self._in_parts(lambda part: _positive_part(values.reshape(-1)[part], sign)))
+
+    def _in_parts(self, task: Callable[[slice], Outcome]) -> list[Outcome]:
+        """`task` of the flat cells of each slab."""
+        first = self._lattice.first
+        return run_each(task, [slice(start - first, stop - first) for start, stop in self._slabs])
 
     def _split(self, threads: int) -> list[Slab]:
         """A slab for each thread, thick enough that only neighbouring slabs share an arc."""
@@ -211,7 +220,8 @@ class GridPseudoflow:
         counters = np.zeros(len(COUNTERS), np.int64)
         phases = 0
         while horizon <= last_horizon:
-            buckets, highest, labelled, complete = self._search(slab, horizon)
+            buckets, highest, labelled, complete = self._search(slab, horizon, last_horizon)
+            horizon = len(buckets.front) - 2
             if complete and highest == 0:
                 break
             # Labels go stale as arcs saturate; search again once that has cost as much.
@@ -228,22 +238,41 @@ class GridPseudoflow:
             report(progress, 1 - 0.7 * 0.85**phases)  # their number is not known beforehand
         return {"phases": phases, **dict(zip(COUNTERS, counters.tolist(), strict=True))}
 
-    def _search(self, slab: Slab, horizon: int) -> tuple[Buckets, int, int, bool]:
-        """Label the nodes of `slab` up to `horizon`.
+    def _search(
+        self, slab: Slab, horizon: int, last_horizon: float
+    ) -> tuple[Buckets, int, int, bool]:
+        """Label the nodes of `slab` up to `horizon`, which grows for as long as no root is found.
 
         Returns the buckets, the highest label of an active root, the number of nodes labelled,
         and whether those are all that can reach a deficit.
         """
         lattice, forest, buckets = self._lattice, self._forest, empty_buckets(horizon)
-        scratch: Array = np.empty(BLOCK, lattice.open.dtype)
-        head, end = slab[0], find_frontier(lattice, forest, *slab, scratch)
+        head, end = slab[0], self._find_frontier(slab)
         label, highest = 1, 0
         while head < end and label <= horizon:
             head, end, label, found = label_layers(
                 lattice, forest, buckets, head, end, label, head + WORK_PER_CALL
             )
             highest = max(highest, found)
+            if head < end and label > horizon and highest == 0 and 2 * horizon <= last_horizon:
+                horizon, counted = 2 * horizon, buckets.population
+                buckets = empty_buckets(horizon)
+                buckets.population[: len(counted)] = counted
         return buckets, highest, end - slab[0], head == end
+
+    def _find_frontier(self, slab: Slab) -> int:
+        """On all threads if that is worth waking them. Returns the end of the queue."""
+        forest, end = self._forest, slab[0]
+        is_large = np.count_nonzero(forest.touched) * BLOCK > 4 * NODES_PER_THREAD * len(
+            self._slabs
+        )
+        parts = self._slabs if slab == self._whole and is_large else [slab]
+        ends = run_each(lambda part: find_frontier(self._lattice, forest, *part), parts)
+        for (first, _), last in zip(parts, ends, strict=True):
+            if first != end:
+                forest.queue[end : end + last - first] = forest.queue[first:last]
+            end += last - first
+        return end
 
 
 def compile_for(neighbours: int) -> None:
@@ -252,15 +281,29 @@ def compile_for(neighbours: int) -> None:
     supply[0], supply[-1] = 1, -1
     offsets = tuple((step + 1,) for step in range(neighbours // 2))
     edges = (np.ones_like(supply),) * len(offsets)
-    GridPseudoflow(IntegerGrid(supply, offsets, edges, edges, neighbours + 1), 1).solve(True)
+    for widest in 1, 2**16:  # residuals of 16 bits, and of 32
+        grid = IntegerGrid(supply, offsets, edges, edges, decisive_supply(offsets, widest))
+        GridPseudoflow(grid, 1).solve(True)
 
 
-def _positive_part(values: IntArray, negated: bool = False) -> int:
-    pieces = (-piece if negated else piece for piece in _pieces(values))
-    return sum(int(exact_sum(np.maximum(piece, 0))) for piece in pieces)
+def _positive_part(values: IntArray, sign: int = 1) -> int:
+    high, low = _sum_positive(values.reshape(-1), sign)
+    return (int(high) << 32) + int(low)
 
 
-def _pieces(values: IntArray) -> list[IntArray]:
-    """Parts small enough that NumPy's temporary arrays add nothing to the peak of memory."""
-    rows = max(len(values) * _NODES_PER_PIECE // max(values.size, 1), 1)
-    return [values[start : start + rows] for start in range(0, len(values), rows)]
+@kernel
+def _sum_positive(values: IntArray, sign: int) -> tuple[int, int]:
+    """The upper and the lower halves apart, so that neither sum can overflow."""
+    high = low = 0
+    for value in values:
+        part = max(sign * wide(value), 0)
+        high, low = high + (part >> 32), low + (part & 0xFFFFFFFF)
+    return high, low
+
+
+@kernel
+def _sum_undecided(excess: IntArray, supply: IntArray, decisive: int) -> float:
+    total = 0.0
+    for node in range(len(supply)):
+        total += excess[node] * (abs(supply[node]) < decisive)
+    return total

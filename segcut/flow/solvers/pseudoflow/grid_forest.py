@@ -12,6 +12,7 @@ import numpy as np
 
 from segcut._runtime.arrays import Array, BoolArray, IntArray
 from segcut._runtime.jit import at, inline, kernel, lowest_bit, wide
+from segcut._runtime.lanes import LANES, below_zero, load, with_bit
 from segcut.flow.solvers.lattice.residual import BLOCK, WORD, Lattice, bit_of, word_of
 
 NONE = -1  # no direction: the parent of a root
@@ -40,10 +41,12 @@ class Buckets(NamedTuple):
 
 def plant_forest(lattice: Lattice) -> Forest:
     size = len(lattice.excess)
+    label = np.empty(size, np.int32)  # the first search fills all but the padding
+    label[: lattice.first] = label[lattice.stop :] = FAR
     return Forest(
-        label=np.full(size, FAR, np.int32),
+        label=label,
         parent=np.empty(size, np.int8 if len(lattice.directions) <= WORD else np.int16),
-        children=np.zeros_like(lattice.open),
+        children=np.zeros(len(lattice.open), lattice.open.dtype),
         next=np.empty(size, np.int32),
         queue=np.empty(size, np.int32),
         touched=np.ones(size // BLOCK, bool),
@@ -101,7 +104,7 @@ def _bit(index: int) -> int:
 
 
 @kernel
-def find_frontier(lattice: Lattice, forest: Forest, first: int, stop: int, near: Array) -> int:
+def find_frontier(lattice: Lattice, forest: Forest, first: int, stop: int) -> int:
     """Make every node a tree of its own, and queue those that are one arc from a deficit.
 
     Deficits get label 0, the queued nodes 1 and the rest FAR. Returns the end of the queue,
@@ -115,23 +118,20 @@ def find_frontier(lattice: Lattice, forest: Forest, first: int, stop: int, near:
         for node in range(block, block + BLOCK):
             label[at(node)] = 0 if excess[at(node)] < 0 else FAR
             forest.parent[at(node)] = NONE
-        for i in range(BLOCK):
-            near[at(i)] = 0
-        for k in range(len(lattice.directions)):
-            step, bit = lattice.step[k], bit_of(k)
-            if k % WORD == 0:
-                for node in range(block, block + BLOCK):
-                    forest.children[word_of(lattice, node, k)] = 0
-            for i in range(BLOCK):
-                is_deficit = excess[at(block + i + step)] < 0
-                near[at(i)] |= sets[word_of(lattice, block + i, k)] & (bit * is_deficit)
+        for k in range(0, len(lattice.directions), WORD):
+            for node in range(block, block + BLOCK):
+                forest.children[word_of(lattice, node, k)] = 0
         start = end
-        for run in range(0, BLOCK, 32):
-            found = 0
-            for i in range(32):
-                found |= ((near[at(run + i)] != 0) & (excess[at(block + run + i)] >= 0)) << i
+        for run in range(block, block + BLOCK, LANES):
+            others, found = ~below_zero(load(excess, run)) & (1 << LANES) - 1, 0
+            if others == 0:
+                continue
+            for k in range(len(lattice.directions)):
+                is_open = with_bit(load(sets, wide(word_of(lattice, run, k))), k % WORD)
+                found |= is_open & below_zero(load(excess, run + lattice.step[k]))
+            found &= others
             while found:
-                node = block + run + lowest_bit(found)
+                node = run + lowest_bit(found)
                 found &= found - 1
                 label[at(node)], forest.queue[at(end)] = 1, node
                 end += 1

@@ -1,12 +1,15 @@
 """The default solver on general graphs: highest-label pseudoflow, with what pays in practice.
 
 - The arcs into the sink are saturated too, so excess need only travel to the nearest deficit.
+- Where both are all around, as in an image, neighbours cancel them first, as on a grid.
 - Excess that finds no deficit has to be relabelled until that is proved. So where it is much
   more plentiful than deficit, the mirror problem is solved, from the sink to the source.
 - A *phase* lasts until the labels are stale. The next starts from exact labels and single nodes.
   The first starts from the labels 0 and 1, which lets long branches form before excess moves.
 - Only roots up to a *horizon* are taken, and it rises once they are done. Excess near a deficit
   thus gets there first, before distant excess has been moved in vain.
+- With unit capacities, as in a matching, each push breaks its arc and no branch ever forms. So
+  there the first phases are blocking flows, and they often finish the job.
 - The search for a merger arc relabels each node as soon as it has been searched in vain.
 
 The waves of the grid solver are left out: on most general graphs they add pushes and relabels.
@@ -33,6 +36,7 @@ from segcut.flow.solvers.distance_labels import (
     start_preflow_in,
     take,
 )
+from segcut.flow.solvers.layered.dinitz import run_stages
 from segcut.flow.solvers.pseudoflow.forest import (
     Forest,
     child_with_label,
@@ -45,16 +49,20 @@ from segcut.flow.solvers.pseudoflow.forest import (
 
 COUNTERS = ("phases", "mergers", "pushes", "relabels", "gaps")
 PHASES, MERGERS, PUSHES, RELABELS, GAPS = range(len(COUNTERS))
-# The relabels for each live node in one phase; by then a new search costs less than it saves.
-# It comes sooner if mergers are followed by few pushes, as there are no branches to lose.
-RELABELS_PER_NODE, RELABELS_PER_NODE_IF_FLAT = 2, 0.5
-FLAT = 1.1  # pushes for each merger
+RELABELS_PER_NODE = 3  # in one phase; by then a new search costs less than it saves
+UNIT_STAGES = 20
 WORTH_TURNING = 2  # the ratio of excess to deficit from which the mirror problem is solved
 
 
 def solve(network: Network) -> dict[str, int]:
-    pool = new_pool(room_to_solve(len(network.first) - 1))
-    return named(COUNTERS, solve_in(pool, network)[0])
+    stages = 0
+    if network.capacity.sum(dtype=float) <= len(network.capacity):  # few are above 1
+        stages = run_stages(network, UNIT_STAGES)["stages"]
+        if stages < UNIT_STAGES:
+            return dict.fromkeys(COUNTERS, 0) | {"phases": stages}
+    counters = solve_in(new_pool(room_to_solve(len(network.first) - 1)), network)[0]
+    counters[PHASES] += stages
+    return named(COUNTERS, counters)
 
 
 @portable
@@ -80,12 +88,10 @@ def solve_in(pool: Pool, network: Network) -> tuple[IntArray, Labels, bool]:
             live = relabel_globally(network, labels)
             forest.upward[:] = forest.child[:] = forest.passed[:] = NONE
         counters[PHASES] += 1
-        start = counters[RELABELS] + n // 16 + 1  # the search passes over the dead nodes too
-        limit = start + int(RELABELS_PER_NODE_IF_FLAT * live)
+        # The search also passes over the dead nodes, if much faster.
+        limit = counters[RELABELS] + RELABELS_PER_NODE * live + n // 16
         while not is_solved and counters[RELABELS] < limit:
             is_solved = _process_roots(network, labels, forest, counters, horizon, limit)
-            if counters[PUSHES] > FLAT * counters[MERGERS]:
-                limit = start + RELABELS_PER_NODE * live
     if is_mirrored:
         _reverse_arcs(network)
     return counters, labels, is_mirrored
@@ -117,12 +123,35 @@ def _saturate_sink(network: Network, labels: Labels) -> None:
         node, arc = wide(network.head[outward]), wide(network.mate[outward])
         labels.excess[node] -= network.residual[arc]
         push(network, arc, network.residual[arc])
+    fewer = min(len(arcs_of(network, network.source)), len(arcs_of(network, network.sink)))
+    if 4 * fewer > len(labels.excess):
+        _level(network, labels.excess)
+    labels.front[1] = NONE
+    for node in range(len(labels.excess)):
         if labels.excess[node] < 0:
             set_label(network, labels, node, wide(0))
-    labels.front[1] = NONE
-    for arc in arcs_of(network, network.source):
-        if labels.excess[network.head[arc]] > 0:
-            activate(labels, wide(network.head[arc]))
+        elif labels.excess[node] > 0:
+            activate(labels, node)
+
+
+@inline
+def _level(network: Network, excess: IntArray) -> None:
+    """One sweep in which each arc evens out its ends, and overshoots by half."""
+    source, sink, residual = network.source, network.sink, network.residual
+    for node in range(len(excess)):
+        if (node == source) | (node == sink):
+            continue
+        own = excess[node]
+        for arc in arcs_of(network, node):
+            other, mate = at(network.head[at(arc)]), at(network.mate[at(arc)])
+            is_inner = (wide(other) != source) & (wide(other) != sink)
+            half = ((own >> 1) - (excess[other] >> 1)) * is_inner
+            amount = max(min(half + (half >> 1), residual[at(arc)]), -residual[mate])
+            residual[at(arc)] -= amount
+            residual[mate] += amount
+            own -= amount
+            excess[other] += amount
+        excess[node] = own
 
 
 @kernel

@@ -31,7 +31,8 @@ class GridPushRelabel(GridPseudoflow):
     ) -> dict[str, int]:
         counters = np.zeros(len(STATS), np.int64)
         while horizon <= last_horizon:
-            buckets, highest, labelled, complete = self._search(slab, horizon)
+            buckets, highest, labelled, complete = self._search(slab, horizon, last_horizon)
+            horizon = len(buckets.front) - 2
             counters[GLOBAL_RELABELS] += 1
             if complete and highest == 0:
                 break
