@@ -45,8 +45,8 @@ Slab = tuple[int, int]  # a range of nodes
 STATS = ("phases", *COUNTERS)
 LEVELLING_SWEEPS = 32
 FIRST_HORIZON = 4
-FIRST_HORIZON_WARM = 16  # after a small change there is little excess to hold back
-ROWS_NEAR_CHANGE, HORIZON_NEAR_CHANGE = 48, 128
+FIRST_HORIZON_WARM = 8  # after a small change there is less excess to hold back
+ROWS_NEAR_CHANGE, HORIZON_NEAR_CHANGE = 48, 64
 SMALL_CHANGE = 0.05  # the share of new supplies up to which levelling again does not pay
 NODES_PER_THREAD = 30_000  # below this, waking a thread costs more than it saves
 WORK_PER_CALL = 1 << 21  # Python gets to see Ctrl-C between calls
@@ -263,9 +263,8 @@ class GridPseudoflow:
     def _find_frontier(self, slab: Slab) -> int:
         """On all threads if that is worth waking them. Returns the end of the queue."""
         forest, end = self._forest, slab[0]
-        is_large = np.count_nonzero(forest.touched) * BLOCK > 4 * NODES_PER_THREAD * len(
-            self._slabs
-        )
+        stale = np.count_nonzero(forest.touched) * BLOCK
+        is_large = stale > 4 * NODES_PER_THREAD * len(self._slabs)
         parts = self._slabs if slab == self._whole and is_large else [slab]
         ends = run_each(lambda part: find_frontier(self._lattice, forest, *part), parts)
         for (first, _), last in zip(parts, ends, strict=True):
