@@ -294,8 +294,8 @@ def _positive_part(values: IntArray, sign: int = 1) -> int:
 def _sum_positive(values: IntArray, sign: int) -> tuple[int, int]:
     """The upper and the lower halves apart, so that neither sum can overflow."""
     high = low = 0
-    for value in values:
-        part = max(sign * wide(value), 0)
+    for index in range(len(values)):  # `for value in values` is not vectorised
+        part = max(wide(values[index]) if sign > 0 else -wide(values[index]), 0)
         high, low = high + (part >> 32), low + (part & 0xFFFFFFFF)
     return high, low
 
