@@ -28,7 +28,7 @@ from segcut.energy.given.hints import Hints
 from segcut.energy.measures.regions import Regions
 from segcut.energy.resample import enlarge, reduce, reduce_marks
 
-_SUREST = 9.0  # log-odds: the head is not right more often where it claims more
+SUREST = 9.0  # log-odds: the head is not right more often where it claims more
 _LEAST_PEAK = 3.0  # a box or a prior says that there is an object, however faint
 
 
@@ -84,12 +84,12 @@ class Opinion:
 
     def settled(self, hints: Hints, smallest_part: SmallestPart) -> "Opinion":
         """With something in it if the hints promise that, and without the scraps of look-alikes."""
-        log_odds = np.clip(self.log_odds, -_SUREST, _SUREST)
+        log_odds = np.clip(self.log_odds, -SUREST, SUREST)
         if hints.kind == "auto" or hints.unary is not None:
             return replace(self, log_odds=log_odds)
         if hints.box is not None or (hints.prior is not None and (hints.prior > 0.5).any()):
             peak = float(log_odds.max())
-            log_odds += max(min(_LEAST_PEAK - peak, (peak + _SUREST) / 2), 0)
+            log_odds += max(min(_LEAST_PEAK - peak, (peak + SUREST) / 2), 0)
         regions = Regions.of(log_odds > 0)
         share = smallest_part.marks if hints.kind in ("clicks", "strokes") else smallest_part.box
         scraps = regions.areas < share * regions.areas.max(initial=0)

@@ -32,6 +32,12 @@ class Hints:
             return "auto"
         return "clicks" if np.count_nonzero(self.foreground) <= _MOST_CLICKED_PIXELS else "strokes"
 
+    @property
+    def marks_are_clicks(self) -> bool:
+        """Whether there are marks, and no more of them than a user would click one by one."""
+        sides = [marks for marks in (self.foreground, self.background) if marks is not None]
+        return 0 < int(max(map(np.count_nonzero, sides), default=0)) <= _MOST_CLICKED_PIXELS
+
     def open_window(self, shape: Shape, margin: float = 0.0) -> Window:
         """Where the object can be, with a rim of one pixel or `margin` times its size."""
         if self.box is None:

@@ -162,7 +162,7 @@ class Job:
             return self._plain_ground_fit(hints, settings)
         if isinstance(settings, HeadSettings):
             assert self.observer is not None
-            opinion = self.observer.opinion(hints, last=seen)
+            opinion = self.observer.heeding(self.observer.opinion(hints, last=seen), hints)
             return self.learnt_fit(opinion, hints, settings)._replace(opinion=opinion)
         coarse = coarse_image(lifted, hints, self.connectivity)
         recipe = settings.recipe(hints.kind, is_volume=lifted.shape[0] > 1)

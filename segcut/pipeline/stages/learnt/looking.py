@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from PIL import Image
 
-from segcut._runtime.arrays import BoolArray, Window, bounding_window, floats
+from segcut._runtime.arrays import BoolArray, FloatArray, Window, bounding_window, floats
 from segcut.energy.coarse.coarse_image import CoarseImage
 from segcut.energy.fine.learnt import HeadSettings, Opinion
 from segcut.energy.given.hints import Hints
@@ -17,6 +17,7 @@ from segcut.network.head import Embedding
 from segcut.network.prompts import CELLS, Prompt
 from segcut.network.sight import PIXELS, grid_for, see
 from segcut.pipeline.results.rendering import viewable
+from segcut.pipeline.stages.learnt.heeding import heeded
 from segcut.pipeline.stages.learnt.networks import load_backbone, load_head
 
 CONTEXT = 0.25  # how much of a close-up lies around the object, against the object's size
@@ -33,6 +34,7 @@ _BACKDROP = 240  # shown for transparent and missing pixels
 class _Look(NamedTuple):
     embedding: Embedding
     coarse: CoarseImage
+    colours: FloatArray  # (RGB, y, x), of the cells of a prompt
 
 
 class Observer:
@@ -73,6 +75,16 @@ class Observer:
         second = self._opinion_at(closer, hints)
         return opinion if second.bounds() is None else replace(second, first=opinion)
 
+    def heeding(self, opinion: Opinion, hints: Hints) -> Opinion:
+        """With the clicks that the head disputes spread over what is like them."""
+        if not hints.marks_are_clicks:
+            return opinion
+        window = opinion.coarse.window
+        embedding, _, colours = self._look(window)
+        marks = _marks(hints, window, (1, *colours.shape[1:]))
+        log_odds = heeded(opinion.log_odds[0], embedding, colours, *marks)
+        return replace(opinion, log_odds=log_odds[None])
+
     def around(self, parts: list[Window | None]) -> Window:
         """The close-up of all these parts, or the whole image if that is hardly larger."""
         given = [part for part in parts if part is not None]
@@ -98,7 +110,7 @@ class Observer:
         )
 
     def _opinion_at(self, window: Window, hints: Hints) -> Opinion:
-        embedding, coarse = self._look(window)
+        embedding, coarse, _ = self._look(window)
         prompt = _prompt(hints, window, (1, *np.multiply(embedding.grid, CELLS).tolist()))
         return Opinion(coarse, self._head.log_odds(embedding, prompt, self._threads)[None])
 
@@ -111,7 +123,8 @@ class Observer:
             photo = as_photo(lifted, window, (grid[0] * PIXELS, grid[1] * PIXELS))
             sight = see(self._backbone, photo, grid, self._threads)
             coarse = CoarseImage(lifted, window, self._connectivity)
-            look = _Look(self._head.embed(sight, self._threads), coarse)
+            colours = reduce(np.moveaxis(sight.pixels, 2, 0), (grid[0] * CELLS, grid[1] * CELLS))
+            look = _Look(self._head.embed(sight, self._threads), coarse, colours)
         self._looks[repr(window)] = look
         if len(self._looks) > _KEPT_LOOKS:
             del self._looks[next(iter(self._looks))]
@@ -129,10 +142,7 @@ def as_photo(lifted: LiftedImage, window: Window, size: tuple[int, int]) -> Imag
 
 
 def _prompt(hints: Hints, window: Window, cells: tuple[int, ...]) -> Prompt:
-    foreground, background = (
-        np.zeros(cells[1:], bool) if marks is None else _marked_cells(marks[window], cells)
-        for marks in (hints.foreground, hints.background)
-    )
+    foreground, background = _marks(hints, window, cells)
     box = prior = None
     if hints.box is not None:
         (y0, y1), (x0, x1) = (
@@ -145,6 +155,13 @@ def _prompt(hints: Hints, window: Window, cells: tuple[int, ...]) -> Prompt:
         part = pick(part, tuple(np.minimum(part.shape, np.multiply(cells, 4)).tolist()))
         prior = enlarge(reduce(floats(part), tuple(map(min, part.shape, cells))), cells)[0]
     return Prompt(foreground, background, box, prior)
+
+
+def _marks(hints: Hints, window: Window, cells: tuple[int, ...]) -> list[BoolArray]:
+    return [
+        np.zeros(cells[1:], bool) if marks is None else _marked_cells(marks[window], cells)
+        for marks in (hints.foreground, hints.background)
+    ]
 
 
 def _marked_cells(marks: BoolArray, cells: tuple[int, ...]) -> BoolArray:
