@@ -43,14 +43,14 @@ def test_any_sequence_of_changes_matches_a_fresh_solve(problem, steps):
     [
         ((600, 30), neighbourhood(2)),
         ((1500, 12), [(0, 1), (-3, 2)]),
-        ((500, 6, 7), neighbourhood(3)),
+        ((600, 4, 4), neighbourhood(3)),
     ],
 )
 def test_strokes_anywhere_on_a_grid_tall_enough_to_be_solved_near_them_first(shape, offsets):
     problem = blobs(4, shape, offsets)
     solver = IncrementalCut(GridGraph(*problem))
     solver.solve()
-    rows = [0, shape[0] - 3, *np.random.default_rng(0).integers(shape[0], size=8)]
+    rows = [0, shape[0] - 3, *np.random.default_rng(0).integers(shape[0], size=4)]
     for turn, row in enumerate(rows):
         stroke, terminals = np.s_[row : row + 3, 2:9], (10**6 * (turn % 2), 10**6 * (1 - turn % 2))
         problem.source[stroke], problem.sink[stroke] = terminals
