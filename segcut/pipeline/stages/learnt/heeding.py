@@ -26,18 +26,18 @@ _ROUNDS = 20
 def heeded(
     log_odds: FloatArray,
     seen: Embedding,
-    colours: FloatArray,
+    pixels: Array,
     foreground: BoolArray,
     background: BoolArray,
 ) -> FloatArray:
-    """`log_odds` (y, x), unchanged if it agrees with every click. The rest is given by cell."""
+    """`log_odds` (y, x), unchanged if it agrees with every click. Marks are given by cell."""
     y, x = np.nonzero(foreground ^ background)
     sides = np.where(foreground[y, x], 1.0, -1.0)
     bounded = np.clip(log_odds, -SUREST, SUREST)
     support = sides * reduce(bounded, foreground.shape)[y, x]
     if (support > 0).all():
         return log_odds
-    pulls = sides[:, None, None] * _likeness(seen, colours, y, x)
+    pulls = sides[:, None, None] * _likeness(seen, reduce(pixels, foreground.shape), y, x)
     wanted = np.where(support > 0, np.minimum(support, _MARGIN), _MARGIN)
     strengths = _strengths(pulls[:, y, x] * sides, wanted - support)
     shift = floats(np.einsum("m,myx->yx", strengths, pulls))

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from PIL import Image
 
-from segcut._runtime.arrays import BoolArray, FloatArray, Window, bounding_window, floats
+from segcut._runtime.arrays import Array, BoolArray, Window, bounding_window, floats
 from segcut.energy.coarse.coarse_image import CoarseImage
 from segcut.energy.fine.learnt import HeadSettings, Opinion
 from segcut.energy.given.hints import Hints
@@ -34,7 +34,7 @@ _BACKDROP = 240  # shown for transparent and missing pixels
 class _Look(NamedTuple):
     embedding: Embedding
     coarse: CoarseImage
-    colours: FloatArray  # (RGB, y, x), of the cells of a prompt
+    pixels: Array  # (RGB, y, x), as the head saw them
 
 
 class Observer:
@@ -80,9 +80,9 @@ class Observer:
         if not hints.marks_are_clicks:
             return opinion
         window = opinion.coarse.window
-        embedding, _, colours = self._look(window)
-        marks = _marks(hints, window, (1, *colours.shape[1:]))
-        log_odds = heeded(opinion.log_odds[0], embedding, colours, *marks)
+        embedding, _, pixels = self._look(window)
+        marks = _marks(hints, window, _cells(embedding))
+        log_odds = heeded(opinion.log_odds[0], embedding, pixels, *marks)
         return replace(opinion, log_odds=log_odds[None])
 
     def around(self, parts: list[Window | None]) -> Window:
@@ -111,7 +111,7 @@ class Observer:
 
     def _opinion_at(self, window: Window, hints: Hints) -> Opinion:
         embedding, coarse, _ = self._look(window)
-        prompt = _prompt(hints, window, (1, *np.multiply(embedding.grid, CELLS).tolist()))
+        prompt = _prompt(hints, window, _cells(embedding))
         return Opinion(coarse, self._head.log_odds(embedding, prompt, self._threads)[None])
 
     def _look(self, window: Window) -> _Look:
@@ -123,8 +123,8 @@ class Observer:
             photo = as_photo(lifted, window, (grid[0] * PIXELS, grid[1] * PIXELS))
             sight = see(self._backbone, photo, grid, self._threads)
             coarse = CoarseImage(lifted, window, self._connectivity)
-            colours = reduce(np.moveaxis(sight.pixels, 2, 0), (grid[0] * CELLS, grid[1] * CELLS))
-            look = _Look(self._head.embed(sight, self._threads), coarse, colours)
+            pixels = np.moveaxis(sight.pixels, 2, 0)
+            look = _Look(self._head.embed(sight, self._threads), coarse, pixels)
         self._looks[repr(window)] = look
         if len(self._looks) > _KEPT_LOOKS:
             del self._looks[next(iter(self._looks))]
@@ -139,6 +139,10 @@ def as_photo(lifted: LiftedImage, window: Window, size: tuple[int, int]) -> Imag
     if lifted.hidden is not None:
         rgb[pick(lifted.hidden[window], shape)[0]] = _BACKDROP
     return Image.fromarray(np.ascontiguousarray(rgb))
+
+
+def _cells(embedding: Embedding) -> tuple[int, ...]:
+    return 1, *np.multiply(embedding.grid, CELLS).tolist()
 
 
 def _prompt(hints: Hints, window: Window, cells: tuple[int, ...]) -> Prompt:

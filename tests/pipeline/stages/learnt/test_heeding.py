@@ -4,7 +4,9 @@ import numpy as np
 import pytest
 
 import segcut
+from segcut.energy.resample import pick
 from segcut.network.head import Embedding, Head
+from segcut.network.sight import PIXELS
 from segcut.pipeline.stages.learnt.heeding import heeded
 
 GRID, CELLS = (8, 8), (32, 32)
@@ -58,8 +60,7 @@ def test_segment_spreads_a_click_but_no_stroke(real_network, monkeypatch):
     image = np.uint8([(90, 150, 90), (230, 180, 150), (30, 40, 120)])[numbers]
 
     def whole_figure(_, seen, prompt, threads):
-        rows, columns = (np.arange(16 * n) * 128 // (16 * n) for n in seen.grid)
-        return WHOLE[np.ix_(rows, columns)]
+        return pick(WHOLE, tuple(PIXELS * patches for patches in seen.grid))
 
     monkeypatch.setattr(Head, "log_odds", whole_figure)
     top = {"foreground": [(128, 80)], "model": "deep"}
