@@ -2,7 +2,7 @@
 
     python scripts/fit_chooser.py PHOTOS PAGES NUCLEI -o models/chooser.safetensors
 
-Each folder holds images/ and masks/. Slides, and things on a plain ground, are made up.
+Each folder holds images/ and masks/. Slides, artwork and things on a plain ground are made up.
 """
 
 import argparse

@@ -40,5 +40,7 @@ from .pipeline.warmup import warmup as warmup
 from .results.label_segmentation import LabelSegmentation as LabelSegmentation
 from .results.segmentation import Segmentation as Segmentation
 from .tiled.min_cut import tiled_min_cut as tiled_min_cut
+from .video.segment_video import segment_video as segment_video
+from .video.segment_video_file import segment_video_file as segment_video_file
 
 __version__: str

@@ -8,7 +8,7 @@ from collections import Counter
 from pathlib import Path
 
 from segcut.energy.hints import Hints
-from segcut.io.default_model import Automatic
+from segcut.io.default_model import Automatic, preferred_photo_model
 from segcut.methods.selection import choose_model
 from segcut.pipeline.inputs.image import lift
 
@@ -17,7 +17,11 @@ def main() -> None:
     right = total = 0
     for wanted, folder in (argument.split("=", 1) for argument in sys.argv[1:]):
         images = map(lift, sorted(Path(folder).iterdir()))
-        chosen = Counter(choose_model(one, Hints(), Automatic("photo")).name for one in images)
+        chosen = Counter(
+            choose_model(one, Hints(), Automatic(preferred_photo_model())).model.name
+            for one in images
+        )
+        chosen["photo"] += chosen.pop("deep", 0)
         right, total = right + chosen[wanted], total + chosen.total()
         print(folder, dict(chosen))
     print(f"Right: {right} of {total}, {right / total:.1%}")

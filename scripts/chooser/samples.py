@@ -8,14 +8,17 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import Generator
 
+from chooser.drawings import artwork, from_photo
 from chooser.slides import slide
 from chooser.things import things
 from segcut._runtime.arrays import Array, FloatArray, Shape, floats
 from segcut.energy.lifted_image import LiftedImage
 from segcut.energy.resample import downsample, resize_nearest
 from segcut.energy.thumbnail import Thumbnail
-from segcut.methods.chooser import thumbnail_planes
+from segcut.io.hub import DINOV2_SMALL
+from segcut.methods.chooser import probed_features, thumbnail_planes
 from segcut.methods.unet.subjects import SUBJECTS
+from segcut.methods.weights import load_backbone
 from segcut.pipeline.inputs.image import lift
 from segcut.training.examples import Example
 from segcut.training.head.augmentation import in_studio, load_view
@@ -24,16 +27,24 @@ from segcut.training.synthetic.fields import arrayed_field, glowing_field, stain
 from segcut.training.synthetic.pages import page
 from segcut.training.unet.augmentation import augmented_field, augmented_page, read_scene
 
+_PROBED = 350
+
 
 class Source(NamedTuple):
     kind: str
     samples: int
     draw: Callable[[Generator], FloatArray]
 
-    def thumbnails(self, seed: int) -> Array:
-        """(sample, plane, y, x)"""
-        generators = (np.random.default_rng([seed, index]) for index in range(self.samples))
-        return np.array([_planes(_framed(rng, self.draw(rng))) for rng in generators], np.float16)
+    def encoded(self, seed: int) -> tuple[Array, Array]:
+        """The planes of each sample, and the backbone's features of the first few."""
+        planes, features, backbone = [], [], load_backbone(DINOV2_SMALL.name)
+        for index in range(self.samples):
+            rng = np.random.default_rng([seed, index])
+            image = np.moveaxis(_framed(rng, self.draw(rng)), 0, 2)
+            planes.append(thumbnail_planes(thumbnail := Thumbnail.of(LiftedImage(image[None]))))
+            if index < _PROBED:
+                features.append(probed_features(thumbnail, backbone))
+        return np.array(planes, np.float16), np.array(features)
 
 
 @dataclass(frozen=True)
@@ -44,14 +55,16 @@ class Sets:
 
     def sources(self) -> list[Source]:
         return [
-            Source("photo", 5000, self._photo),
-            Source("things", 1100, lambda rng: things(rng, _shape(rng, 240))),
+            *[Source("photo", 2200, self._photo)] * 2,
+            Source("things", 900, lambda rng: things(rng, _shape(rng, 240))),
             Source("page", 800, self._page),
             Source("page", 700, _made_up_page),
             Source("nuclei", 1400, self._field),
             Source("nuclei", 600, _made_up_field),
             Source("nuclei", 300, lambda rng: arrayed_field(rng, _shape(rng, 280)).image),
             Source("slide", 700, lambda rng: slide(rng, _shape(rng, 260))),
+            Source("drawing", 900, lambda rng: artwork(rng, _shape(rng, 260))),
+            Source("drawing", 600, self._illustration),
         ]
 
     def _photo(self, rng: Generator) -> FloatArray:
@@ -62,6 +75,10 @@ class Sets:
             pixels = lift(example.image).pixels[0]
         image = floats(np.moveaxis(pixels, 2, 0)) / pixels.max()
         return floats(image.mean(axis=0, keepdims=True) if rng.random() < 0.12 else image)
+
+    def _illustration(self, rng: Generator) -> FloatArray:
+        view = load_view(one_of(rng, self.photos))
+        return from_photo(rng, view.photo, view.labels == 1)
 
     def _page(self, rng: Generator) -> FloatArray:
         scene = _halved_page(one_of(rng, self.pages))
@@ -117,7 +134,3 @@ def _framed(rng: Generator, image: FloatArray) -> FloatArray:
     tone = one_of(rng, (0.0, 1.0, float(colour(rng).mean()))) * float(image.max())
     paint = floats(tone + rng.normal(0, one_of(rng, (0, 0.005)), image.shape[1:]))
     return painted(image, margins(rng, image.shape[1:], 0.15, rng.random() < 0.6), np.abs(paint))
-
-
-def _planes(image: FloatArray) -> FloatArray:
-    return thumbnail_planes(Thumbnail.of(LiftedImage(np.moveaxis(image, 0, 2)[None])))

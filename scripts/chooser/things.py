@@ -1,4 +1,4 @@
-"""Made-up things on a plain ground but no ink, nuclei or tissue: goods, logos, coins, pores."""
+"""Made-up things on a plain ground but no ink, nuclei or tissue: goods, coins, pores."""
 
 import numpy as np
 from numpy.random import Generator
@@ -23,17 +23,17 @@ def things(rng: Generator, shape: Shape) -> FloatArray:
         rng, (colour(rng, 0.98), colour(rng, 0.9, 0.95), colour(rng), colour(rng, 0, 0.3))
     )
     ground = floats(np.broadcast_to(tone, (3, *shape)))
-    make = one_of(rng, (_goods,) * 5 + (_logo, _logo, _emblem, _lump, _coins, _coins, _phases))
+    make = one_of(rng, (_goods,) * 5 + (_lump, _coins, _coins, _phases))
     image = make(rng, ground)
     if rng.random() < (0.7 if make in (_coins, _phases) else 0.25):
         image = image.mean(axis=0, keepdims=True)
-    if rng.random() < (0.5 if make in (_emblem, _lump) else 0.15):
+    if rng.random() < (0.5 if make is _lump else 0.15):
         return floats(image)
     image = unevenly_lit(rng, image, 0.6 if make is _coins else 0.1)
     return photographed(rng, image, rng.uniform(0, 0.8), between(rng, 0.001, 0.07))
 
 
-def _shape(rng: Generator, shape: Shape, middle: Array, half: Array) -> FloatArray:
+def any_shape(rng: Generator, shape: Shape, middle: Array, half: Array) -> FloatArray:
     box, luck = [*(middle - half), *(middle + half)], rng.random()
     if luck < 0.2:
         circle = (*middle.tolist(), float(half.min()) + 1)
@@ -52,16 +52,17 @@ def _goods(rng: Generator, image: FloatArray) -> FloatArray:
             floats([(index + 0.5) / count, 0.5]) * extent
             + rng.normal(0, 0.2, 2) * (extent / 2 - half) / count
         )
-        cover = _shape(rng, shape, middle, half)
+        cover = any_shape(rng, shape, middle, half)
         if rng.random() < 0.3:  # a neck, a handle
             cover = np.maximum(
-                cover, _shape(rng, shape, middle + half * floats(rng.uniform(-1, 1, 2)), half / 3)
+                cover,
+                any_shape(rng, shape, middle + half * floats(rng.uniform(-1, 1, 2)), half / 3),
             )
         paint = one_of(rng, (colour(rng),) * 3 + (image[:, :1, :1] * colour(rng, 0.9, 0.96),))
         shading = 1 - rng.uniform(0, 0.4) * (1 - blur(cover, (min(float(half.min()) / 3, 10),) * 2))
         image = painted(image, cover, paint * shading)
         if rng.random() < 0.4:
-            image = painted(image, _shape(rng, shape, middle, half / 2) * cover, colour(rng))
+            image = painted(image, any_shape(rng, shape, middle, half / 2) * cover, colour(rng))
         if rng.random() < 0.3:
             area = int(half[1]) + 1, int(1.5 * half[0]) + 1
             words = writing(
@@ -74,33 +75,11 @@ def _goods(rng: Generator, image: FloatArray) -> FloatArray:
     return image
 
 
-def _logo(rng: Generator, image: FloatArray) -> FloatArray:
-    shape = height, width = image.shape[1:]
-    radius, size = rng.uniform(0.12, 0.22) * min(shape), rng.uniform(0.08, 0.22) * min(shape)
-    middle, top, left = (width / 2, height * 0.35), height * 0.4 + radius, width * 0.2
-    if rng.random() < 0.6:
-        middle, top, left = (radius * 1.4, height / 2), (height - size) / 2, radius * 2.7
-    image = painted(image, _shape(rng, shape, floats(middle), floats([radius] * 2)), colour(rng))
-    words = writing(rng, (int(2 * size), int((width - left) * 0.8)), size, 1)
-    return painted(image, placed(words, shape, int(top), int(left)), colour(rng, 0, 0.6))
-
-
-def _emblem(rng: Generator, image: FloatArray) -> FloatArray:
-    """A figure in flat colours that nearly fills the frame."""
-    shape, middle = image.shape[1:], floats(image.shape[:0:-1]) / 2
-    outline = _shape(rng, shape, middle, floats(middle * rng.uniform(0.6, 0.98)))
-    image = painted(image, outline, colour(rng))
-    for _ in range(rng.integers(2, 7)):
-        patch = clouds(rng, shape, between(rng, 15, 200)) > rng.uniform(0, 1.5)
-        image = painted(image, outline * patch, colour(rng))
-    return image
-
-
 def _lump(rng: Generator, image: FloatArray) -> FloatArray:
     """One large cell, drop or particle, on a ground with faint ripples."""
     shape, extent = image.shape[1:], floats(image.shape[:0:-1])
     half = floats([extent.min() * rng.uniform(0.08, 0.25)] * 2)
-    cover = _shape(rng, shape, floats(extent * rng.uniform(0.25, 0.75, 2)), half)
+    cover = any_shape(rng, shape, floats(extent * rng.uniform(0.25, 0.75, 2)), half)
     cover, tone = blur(cover, (between(rng, 0.5, 5),) * 2), rng.uniform(0.15, 0.4)
     ripples = rng.uniform(0.003, 0.02) * clouds(rng, shape, between(rng, 3, 25))
     halo = rng.uniform(0, 2 * tone) * blur(cover, (float(half[0]) / 3,) * 2) * (1 - cover)

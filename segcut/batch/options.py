@@ -25,6 +25,7 @@ class BatchRequest(OutputChoices, FileOptions):
     output: PathLike = field(kw_only=False)
     images: PathLike | None = None
     coco: bool = False
+    videos: bool = False
     overwrite: bool = False
     time_limit: float | None = None
     workers: int | None = None
@@ -49,6 +50,10 @@ class BatchRequest(OutputChoices, FileOptions):
     def seconds(self) -> float | None:
         return None if self.time_limit in (None, math.inf) else float(self.time_limit or 0)
 
+    @property
+    def _places(self) -> tuple[str, ...]:
+        return _HINT_PLACES + ("within",) * isinstance(self.within, str | os.PathLike)
+
     def outputs(self, polygons: str | None) -> tuple[str, ...]:
         """The files to write for each image. A data set may imply `polygons`."""
         is_wanted = {name: getattr(self, name, True) for name in OUTPUTS}
@@ -59,9 +64,10 @@ class BatchRequest(OutputChoices, FileOptions):
 
     def plain_options(self) -> dict[str, Any]:
         """Those that are set, as JSON data. A record's digest covers them, so keep their form."""
-        given = {k: v for k, v in self.given().items() if k not in (*_HINT_PLACES, "threads")}
-        if hasattr(given.get("box"), "tolist"):
-            given["box"] = given["box"].tolist()
+        given = {k: v for k, v in self.given().items() if k not in (*self._places, "threads")}
+        for name in "box", "within":
+            if hasattr(given.get(name), "tolist") and given[name].shape[-1] <= 6:
+                given[name] = given[name].tolist()
         if isinstance(colour := given.get("backdrop"), tuple | list):
             given["backdrop"] = ",".join(map(str, colour))
         # Numbers are compared between runs, where 3 and 3.0 must not differ.
@@ -77,7 +83,7 @@ class BatchRequest(OutputChoices, FileOptions):
         """The hints that are one file for all images, and those that are folders."""
         files: dict[str, str] = {}
         folders: dict[str, str] = {}
-        for kind in _HINT_PLACES:
+        for kind in self._places:
             if (path := getattr(self, kind)) is None:
                 continue
             if places.is_file(place := places.place_of(path)):

@@ -81,15 +81,17 @@ def segment_batch(request: BatchRequest) -> BatchSummary:
         The folder for the masks, the report and the contact sheet.
     images : path or URL, optional
         The folder of the images that a manifest or COCO file names. By default, its own.
-    seeds, prior, labels : path or URL, optional
+    seeds, prior, labels, within : path or URL, optional
         As for `segment_file`: one file for all images, or a folder of files named after them.
-    overlay, cutout, objects, measurements : bool
+    overlay, cutout, objects, measurements, surface : bool
         Also write these for each image.
     cutout_format : "png", "tif", "webp", or with a `backdrop` "jpg"
-    polygons : "geojson", "svg", "labelme", "yolo" or "coco", optional
+    polygons : "geojson", "svg", "labelme", "yolo", "imagej" or "coco", optional
         Also write the objects' outlines. A YOLO input implies "yolo", and gives a data set.
     coco : bool
         Also write all masks as COCO run lengths. A COCO input implies it.
+    videos : bool
+        Also take video files, and take animations for clips, as `segment_video_file` does.
     overwrite : bool
         Also replace the files that someone else wrote or changed. They are kept by default.
     time_limit : float, optional
@@ -126,7 +128,9 @@ def segment_batch(request: BatchRequest) -> BatchSummary:
         with (
             contextlib.nullcontext(Source(yolo.read_items(data_set, output)))
             if data_set
-            else open_source(source, root, hint_folders, planner.is_no_input, planner.is_recorded)
+            else open_source(
+                source, root, hint_folders, planner.is_no_input, planner.is_recorded, request.videos
+            )
         ) as opened:
             places.make_folder(state)
             stack.enter_context(sole_use(state))
@@ -134,7 +138,7 @@ def segment_batch(request: BatchRequest) -> BatchSummary:
             record = stack.enter_context(contextlib.closing(Record(state)))
             for line in record.read():
                 planner.recall(line)
-            planner.plan(with_hint_files(opened.items, hint_folders))
+            planner.plan(with_hint_files(opened.items, hint_folders), request.videos)
         total, waiting = ledger.count(), ledger.count("waiting")
         if not total:
             raise SegcutError(f"There are no images in {source}.")

@@ -13,7 +13,7 @@ from segcut.cli.console import interruptible, say
 
 
 def edit(
-    image: Annotated[Path, typer.Argument(metavar="IMAGE", help="An image, or a folder of them.")],
+    image: Annotated[Path, typer.Argument(metavar="IMAGE", help="An image, a video, or a folder.")],
     output: Annotated[
         Path | None,
         typer.Option(
@@ -23,8 +23,17 @@ def edit(
     model: options.Model = None,
     smoothness: options.Smoothness = None,
     polygons: Annotated[
-        str, typer.Option(metavar="FORMAT", help="Of named objects: geojson, svg, labelme or yolo.")
+        str,
+        typer.Option(
+            metavar="FORMAT", help="Of named objects: geojson, svg, labelme, yolo, imagej."
+        ),
     ] = "geojson",
+    edge: Annotated[
+        str | None, typer.Option("--edge", metavar="EDGE", help="Of cutouts: auto, hard or soft.")
+    ] = None,
+    video: Annotated[
+        bool, typer.Option("--video", help="Take an animation, a stack or a folder for a clip.")
+    ] = False,
     port: Annotated[
         int, typer.Option(min=0, max=65535, metavar="N", help="0 takes any free port.")
     ] = 0,
@@ -36,6 +45,7 @@ def edit(
     Examples:
       segcut edit cat.jpg
       segcut edit photos -o masks      label a folder, or review what a batch made
+      segcut edit clip.mp4             correct a frame, and carry that on
     """
     if not (find_spec("starlette") and find_spec("uvicorn")):
         raise SegcutError("The editor needs a web server: pip install starlette uvicorn")
@@ -47,6 +57,7 @@ def edit(
     from segcut.editor.workspace import Workspace
     from segcut.methods.registry import load_model
     from segcut.pipeline.options import checked_smoothness
+    from segcut.results.checks import checked_edge
     from segcut.results.outputs import POLYGON_SUFFIXES
 
     if model is not None:
@@ -55,7 +66,13 @@ def edit(
         known = ", ".join(POLYGON_SUFFIXES)
         raise SegcutError(f"polygons must be one of {known}, not {polygons!r}.")
     defaults = Settings(model, checked_smoothness(smoothness))
-    workspace = Workspace(entries(image, output), defaults, output, POLYGON_SUFFIXES[polygons])
+    workspace = Workspace(
+        entries(image, output, video),
+        defaults,
+        output,
+        POLYGON_SUFFIXES[polygons],
+        edge and checked_edge(edge),
+    )
     if len(workspace.entries) == 1:  # in a folder, the page reports a bad image and goes on
         interruptible(lambda: workspace.document(0))
     server = Server(workspace, port)

@@ -13,6 +13,13 @@ def parse_box(texts: list[str] | None) -> tuple[float, ...] | list[tuple[float, 
     return boxes[0] if len(boxes) == 1 else boxes or None
 
 
+def parse_region(text: str) -> tuple[float, ...] | str:
+    """A box, or else the name of a mask."""
+    if re.fullmatch(r"[-+\d\s.,()\[\]]+", text) and "," in text:
+        return parse_numbers(text, "--within", "x0,y0,x1,y1", (4, 6))
+    return text
+
+
 def parse_points(option: str, texts: list[str] | None) -> list[tuple[float, ...]]:
     return [parse_numbers(text, option, "x,y", (2, 3)) for text in texts or []]
 

@@ -3,6 +3,7 @@
 import inspect
 import json
 import math
+from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -12,8 +13,9 @@ import segcut
 from segcut.cli.console import interruptible, say
 from segcut.cli.options import from_table
 from segcut.cli.progress import ProgressBar
+from segcut.cli.run_video import clip_lines, is_clip, run_clip
 
-_HELP = "An image, a volume, a PDF, DICOM, OME-Zarr, or - for a pipe."
+_HELP = "An image, a volume, a video, a PDF, DICOM, OME-Zarr, or - for a pipe."
 _DOUBTFUL = 0.4
 _Input = Annotated[Path, typer.Argument(metavar="IMAGE", help=_HELP)]
 
@@ -33,10 +35,11 @@ def run(image: _Input, **options: Any) -> None:
       segcut run scan.tif --model document --invert  black ink on white
       segcut run cells.tif --overlay slices.png      a volume, shown in three slices
       segcut run map.png --classes 4                 four labels, as a palette PNG
+      segcut run clip.mp4 --box 40,10,400,290 --cutout alone.webm
       segcut run big.ome.zarr --memory 2G            any size, to big_mask.ome.zarr
     """
     as_json = options.pop("as_json", False)
-    work = _out_of_core if _stays_zarr(image, options) else _in_memory
+    work = run_clip if is_clip(image, options) else _still(image, options)
     with ProgressBar() as bar:
         found = interruptible(lambda: work(image, options | {"progress": bar.show_share}))
     if "seeds" in found:
@@ -47,6 +50,10 @@ def run(image: _Input, **options: Any) -> None:
     if as_json:
         text = json.dumps({"image": str(image), **sizes, **found}, indent=2)
     (say if "-" in found["files"].values() else print)(text)  # standard output may be taken
+
+
+def _still(image: Path, options: dict[str, Any]) -> Callable[..., dict[str, Any]]:
+    return _out_of_core if _stays_zarr(image, options) else _in_memory
 
 
 def _stays_zarr(image: Path, options: dict[str, Any]) -> bool:
@@ -88,7 +95,9 @@ def _lines(found: dict[str, Any], shape: tuple[int, ...], is_model_named: bool) 
         voxel = " x ".join(f"{length:.4g}" for length in found.get("spacing", ())[::-1])
         each = f"each {voxel}" if voxel else "taken as cubes"
         lines.append(f"A volume of {' x '.join(map(str, shape[::-1]))} voxels, {each}.")
-    if "areas" in found:
+    if "frames" in found:
+        lines += clip_lines(found, is_model_named)
+    elif "areas" in found:
         shares = (f"{label}: {area / pixels:.1%}" for label, area in found["areas"].items())
         lines.append(f"The labels cover {', '.join(shares)}.")
     else:
@@ -96,6 +105,8 @@ def _lines(found: dict[str, Any], shape: tuple[int, ...], is_model_named: bool) 
         tiled = "" if found["exact"] else " Cut in tiles; --exact cuts it as one graph."
         covered = f"The object covers {found['area'] / pixels:.1%}."
         lines.append(f"Model: {found['model']}{chosen}. {covered}{tiled}")
+    if others := " or ".join(f"--model {name}" for name in found.get("other_models", ())):
+        lines.append(f"The kind of this image is unclear. If the mask is wrong, try {others}.")
     if not is_model_named and found.get("hint") == "auto" and found.get("doubt", 0) > _DOUBTFUL:
         lines.append(
             "This result is doubtful. Point at the object with --box or --fg, or teach segcut this "

@@ -12,13 +12,14 @@ from segcut._errors import SegcutError
 from segcut.datasets import places
 from segcut.datasets.items import COMPANION_ENDINGS, EXPORT_MARK, OUTPUT_ENDINGS, STATE_FOLDER, Item
 from segcut.datasets.series import Series, sort_dicom
-from segcut.io.images import IMAGE_SUFFIXES, image_stem
+from segcut.io.images import IMAGE_SUFFIXES, VIDEO_SUFFIXES, image_stem
 from segcut.io.readers.ome_zarr import ZARR_MARKERS
 
 _HINT_ENDINGS = {
     "seeds": ("_seeds", "_strokes", ""),
     "labels": ("_labels", "_seeds", "_strokes", ""),
     "prior": ("_prior", "", "_mask"),
+    "within": ("_region", "", "_mask"),
 }
 _VOLUME_SUFFIXES = (
     *(".tif", ".tiff", ".npy", ".nii", ".nii.gz", ".dcm"),
@@ -37,6 +38,10 @@ def split_suffix(name: str) -> tuple[str, str]:
 
 def is_image(name: str) -> bool:
     return not name.startswith(".") and name.lower().endswith(IMAGE_SUFFIXES)
+
+
+def is_video(name: str) -> bool:
+    return not name.startswith(".") and name.lower().endswith(VIDEO_SUFFIXES)
 
 
 def is_zarr_image(folder: str, files: list[str]) -> bool:
@@ -103,6 +108,7 @@ def find_images(
     is_no_input: Callable[[str], bool] = lambda place: False,
     is_recorded: Callable[[str], bool] = lambda name: False,
     avoid: Sequence[str] = (),
+    with_videos: bool = False,
 ) -> Iterator[Item]:
     """The images and DICOM series under `root` that match, but for segcut's own files."""
     outputs = set[str]()  # the folders within a batch's output
@@ -130,6 +136,16 @@ def find_images(
             name = posixpath.join(within, names[index]) if names else within
             yield Item(name or posixpath.basename(root), folder, slices=one.files)
         images = {*_originals(files, {*folders, *names}, within in outputs), *alone}
+        clips = {split_suffix(file)[0]: file for file in filter(is_video, files)}
+        folders[:] = (
+            name for name in folders if name.removesuffix("_masks") not in clips or name in clips
+        )
+        if with_videos:
+            images |= {
+                f
+                for f in filter(is_video, files)
+                if not split_suffix(f)[0].endswith(OUTPUT_ENDINGS)
+            }
         for file in sorted(images.difference(*(one.files for one in series))):
             name = posixpath.join(within, file)
             if _matches([*parts, file], pattern) and not is_no_input(places.join(root, name)):

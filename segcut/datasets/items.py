@@ -1,5 +1,6 @@
 """One image of a set with its hints, and the names of segcut's own files among the images."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -10,6 +11,11 @@ EXPORT_MARK = ".segcut-export"  # in a folder that holds copies of the images
 OUTPUT_ENDINGS = *(f"_{name}" for name, own in OUTPUTS.items() if own.is_image), "_labels", "_seeds"
 COMPANION_ENDINGS = *OUTPUT_ENDINGS, "_strokes", "_prior"
 FILE_HINTS = "seeds", "prior", "labels", "colours", "backdrop"
+
+
+def file_hints(hints: Mapping[str, Any]) -> list[str]:
+    """Those of some options that name a file."""
+    return [k for k in (*FILE_HINTS, "within") if isinstance(hints.get(k), str)]
 
 
 @dataclass

@@ -8,7 +8,14 @@ from typing import Any, NamedTuple
 from segcut._errors import SegcutError
 from segcut.datasets import places
 from segcut.datasets.coco import read_coco
-from segcut.datasets.folders import Finder, find_images, is_image, split_pattern, split_suffix
+from segcut.datasets.folders import (
+    Finder,
+    find_images,
+    is_image,
+    is_video,
+    split_pattern,
+    split_suffix,
+)
 from segcut.datasets.items import Item
 from segcut.datasets.manifest import read_manifest
 
@@ -25,10 +32,11 @@ def open_source(
     hint_folders: Mapping[str, str],
     is_no_input: Callable[[str], bool],
     is_recorded: Callable[[str], bool],
+    with_videos: bool = False,
 ) -> Iterator[Source]:
     folder, name = places.parent(place), posixpath.basename(place)
     is_file = places.is_file(place)
-    if is_file and not is_image(name):
+    if is_file and not (is_image(name) or is_video(name)):
         if split_suffix(name)[1].lower() in (".xlsx", ".xls", ".ods", ".numbers"):
             raise SegcutError(f"{place} is a workbook. Save its sheet as CSV.")
         with places.reading(place) as file:
@@ -48,7 +56,11 @@ def open_source(
     root, pattern = (place, ["**"]) if places.is_folder(place) else split_pattern(place)
     if not pattern:
         raise SegcutError(f"There is no folder or file called {place}.")
-    yield Source(find_images(root, pattern, is_no_input, is_recorded, list(hint_folders.values())))
+    yield Source(
+        find_images(
+            root, pattern, is_no_input, is_recorded, list(hint_folders.values()), with_videos
+        )
+    )
 
 
 def with_hint_files(items: Iterator[Item], hint_folders: Mapping[str, str]) -> Iterator[Item]:

@@ -34,6 +34,7 @@ from segcut.io.stored_image import StoredImage
 from segcut.methods.base import Previous
 from segcut.pipeline.inputs.image import lift, windowed, with_spacing
 from segcut.pipeline.options import checked_window
+from segcut.results.checks import EDGES
 
 WORKING_PIXELS = 1_400_000
 _REPLAYED = (
@@ -49,6 +50,7 @@ class Document:
     def __init__(self, entry: Entry, defaults: Settings) -> None:
         self.entry, self._defaults, self.notices = entry, defaults, list[str]()
         self._as_read = self.stored = entry.read()
+        self.edge = own if (own := entry.options.get("edge")) in EDGES else "auto"  # of its cutout
         self._spacing: Spacing | None = None
         self.doubt: Array | None = None  # of what was learnt last, from 0 to 255 for each pixel
         self._mask, self._versions = entry.mask_file(self.stored), list[str]()
@@ -260,7 +262,8 @@ class Document:
         self._work_on(self.history.photos, self.history.numbers.shape)
 
     def _lifted(self, stored: StoredImage) -> LiftedImage:
-        return windowed(lift(stored), checked_window(self.entry.options.get("window")))
+        options = self.entry.options
+        return windowed(lift(stored, options.get("channel")), checked_window(options.get("window")))
 
 
 def _is_same_partition(one: Array, other: Array) -> bool:

@@ -57,17 +57,16 @@ def encoded_outputs(
             len(keys),
             renumbered.astype(np.uint16)[by_key],
             np.packbits(painted),
+            is_diagram=plan.the_field is not None and plan.the_field.model != "backdrop",
         )
         is_plain = names in ((), (UNNAMED,)) and plan.the_field is None
         wanted = ["mask", "cutout"] + ["objects", "measurements", "polygons"] * (not is_plain)
-    files = {}
+    files: dict[Path, bytes] = {}
     for output in OUTPUTS if polygons_suffix else ("mask", "objects"):
         fits = len(stored.shape) == 2 or OUTPUTS[output].takes_volumes
         if fits and (isinstance(found, Instances) or OUTPUTS[output].takes_labels):
             for path in _paths(document, output, output in wanted, polygons_suffix or ""):
-                files[path] = exporter.encoded(output, path, found)
-                beside = exporter.sidecars(output, path, found).items()
-                files |= {Path(f"{path}{ending}"): data for ending, data in beside}
+                files |= exporter.files({output: path}, found)
     return files, names
 
 
@@ -89,11 +88,16 @@ def _exporter(document: Document, names: tuple[str, ...]) -> Exporter:
     entry = document.entry
     link = relative_name(places.place_of(entry.image), places.place_of(entry.folder))
     exporter = Exporter(
-        document.stored, document.lifted, OutputOptions(), entry.name_in_tables, link, names=names
+        document.stored,
+        document.lifted,
+        OutputOptions(edge=document.edge),
+        entry.name_in_tables,
+        link,
+        names=names,
     )
     with contextlib.suppress(SegcutError, TypeError):  # the mask is saved, whatever became of these
         given = {name: entry.options[name] for name in _BATCH_OPTIONS if name in entry.options}
-        exporter = replace(exporter, options=OutputOptions(**given))
+        exporter = replace(exporter, options=OutputOptions(**given, edge=document.edge))
         if entry.options.get("backdrop") is not None:
             exporter = replace(exporter, backdrop=read_backdrop(entry.options["backdrop"]))
     return exporter

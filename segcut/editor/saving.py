@@ -25,7 +25,8 @@ from segcut.io.models import is_built_in
 from segcut.io.output import check_outputs, write_whole
 from segcut.io.writers.encoding import encode, mask_suffix
 from segcut.methods.registry import built_in
-from segcut.results.outputs import Suffixes
+from segcut.results.outputs import UNNAMED, Suffixes
+from segcut.video.masks import mask_bytes
 
 # By label, on the page and in the files alike. 0 is unmarked.
 COLOURS = (
@@ -38,6 +39,8 @@ _PALETTE = np.array([ImageColor.getrgb(colour) for colour in COLOURS], np.uint8)
 def save(document: Document, polygons_suffix: str) -> tuple[list[Path], str]:
     """The files written, and the command that gives the same mask, if there is one."""
     entry, stored, plan = document.entry, document.stored, document.plan
+    if entry.frame is not None:
+        return [_save_frame(document)], ""
     suffix, files = mask_suffix(stored), dict[Path, bytes]()
 
     def add(ending: str, labels: Array) -> Path:
@@ -92,6 +95,17 @@ def save_mask(document: Document) -> None:
     files, names = encoded_outputs(document, numbers, seeds > 0, None)
     _write(document, files)
     document.note_saving(names, document.history.on_disk.files, is_whole=False)
+
+
+def _save_frame(document: Document) -> Path:
+    """Only its mask. The objects keep their keys, which mean the same in every frame."""
+    path, numbers = document.entry.mask_file(document.stored), in_full(document, is_quick=False)[0]
+    _write(document, {path: mask_bytes(numbers, bool(numbers.max() > 1), document.stored, path)})
+    names = (document.plan.objects.get(key) for key in range(1, int(numbers.max()) + 1))
+    document.note_saving(
+        tuple(own.name if own else UNNAMED for own in names), (path.name,), is_whole=True
+    )
+    return path
 
 
 def _write(document: Document, files: dict[Path, bytes]) -> None:

@@ -134,6 +134,14 @@ def _routes(workspace: Workspace) -> list[Route]:
     def thumbnail(asked: _Asked, index: int) -> Response:
         return Response(workspace.thumbnail(index), media_type="image/jpeg")
 
+    def preview(asked: _Asked, index: int) -> Response:
+        return Response(workspace.preview(index), media_type="image/jpeg")
+
+    def carry(asked: _Asked, index: int) -> Response:
+        if not isinstance(is_forward := asked.json(), bool | None):
+            raise SegcutError("The request must be true for forwards, false, or null to go on.")
+        return _json(workspace.carry(index, is_forward))
+
     def export(asked: _Asked) -> Response:
         return _json(workspace.export(str(asked.json())))
 
@@ -143,6 +151,10 @@ def _routes(workspace: Workspace) -> list[Route]:
     def doubt(asked: _Asked, index: int, axis: int, z: int) -> Response:
         with workspace.turn(index) as document:
             return Response(views.doubt(document, axis, z), media_type=_BYTES)
+
+    def cutout(asked: _Asked, index: int) -> Response:
+        with workspace.turn(index) as document:
+            return Response(views.cutout(document), media_type="image/png")
 
     image = "/images/{index:int}"
     return [
@@ -154,6 +166,9 @@ def _routes(workspace: Workspace) -> list[Route]:
         Route(image + "/doubt/{axis:int}/{z:int}", endpoint(doubt)),
         Route(image, endpoint(state)),
         Route(image + "/actions", endpoint(act), methods=["POST"]),
+        Route(image + "/cutout", endpoint(cutout)),
+        Route(image + "/preview", endpoint(preview)),
+        Route(image + "/carry", endpoint(carry), methods=["POST"]),
         Route(image + "/thumbnail", endpoint(thumbnail)),
         Route(image + "/cells/{axis:int}/{z:int}/{key:int}", endpoint(cells)),
         Route(image + "/picture/{axis:int}/{z:int}", endpoint(picture)),

@@ -16,7 +16,11 @@ from segcut.editor.edits.plan import EditedObject
 from segcut.editor.edits.steps import BACKGROUND, LAST_LABEL, MOST_OBJECTS, OBJECT, Teach
 from segcut.editor.planes import planes_of
 from segcut.energy.lifted_image import LiftedImage
+from segcut.io.stored_image import StoredImage
+from segcut.matting.alpha import MattingInput
+from segcut.matting.compositing import cut_out
 from segcut.pipeline.options import checked_window
+from segcut.results.checks import require_flat
 from segcut.results.measurements import scale_of
 
 LONGEST_SHOWN = 4096  # pixels; browsers on small devices draw nothing larger
@@ -57,6 +61,7 @@ def state(document: Document) -> dict[str, Any]:
         "undone": len(history.undone),
         "status": history.status,
         "isSaved": history.is_saved,
+        "edge": document.edge,
         "notice": " ".join(document.notices),
     }
 
@@ -134,6 +139,18 @@ def picture(
     image.thumbnail((LONGEST_SHOWN, LONGEST_SHOWN), Image.Resampling.BILINEAR)
     image.save(buffer, "JPEG", quality=92)
     return buffer.getvalue(), "image/jpeg"
+
+
+def cutout(document: Document) -> bytes:
+    """Of the copy that is worked on, as PNG."""
+    lifted, numbers = document.context.lifted, document.history.numbers
+    require_flat(numbers.shape, document.stored.name, "cutout")
+    hidden = None if lifted.hidden is None else lifted.hidden[0]
+    given = MattingInput(
+        StoredImage(lifted.as_rgb(), lifted.name, hidden), numbers > 0, edge=document.edge
+    )
+    cut_out(given).as_pillow().save(buffer := io.BytesIO(), "PNG", compress_level=1)
+    return buffer.getvalue()
 
 
 def _seeds(document: Document, key: int) -> Array:

@@ -12,6 +12,7 @@ from typing import Any
 import segcut
 from segcut._errors import SegcutError
 from segcut.editor import views
+from segcut.editor.carrying import Carrying
 from segcut.editor.document import Document
 from segcut.editor.edits.journal import glimpse
 from segcut.editor.edits.steps import Settings, Teach, parse_object, parse_step
@@ -20,8 +21,10 @@ from segcut.editor.folder.export import export
 from segcut.editor.folder.results import thumbnail_of
 from segcut.editor.saving import COLOURS, claim_mask, save, save_mask
 from segcut.editor.teaching import Teacher
+from segcut.results.checks import checked_edge
 
 _log = logging.getLogger("segcut")
+_PREVIEW_SIDE = 960
 _OPEN_IMAGES, _OPEN_PIXELS = 3, 100_000_000  # the last, the current and the next, if they are small
 
 
@@ -34,7 +37,9 @@ class Workspace:
         defaults: Settings,
         output: Path | None = None,
         polygons_suffix: str = ".geojson",
+        edge: str | None = None,
     ) -> None:
+        self._edge = edge  # of all cutouts, once it has been chosen
         self.entries, self._defaults = entries, defaults
         self._output, self._polygons_suffix = output, polygons_suffix
         self._models = segcut.models()
@@ -45,13 +50,19 @@ class Workspace:
         self._lock, self._thumbnail_turn = threading.Lock(), threading.Lock()
         first = entries[0]
         self._top = output or (
-            first.batch.output if first.batch else first.image.parents[first.name.count("/")]
+            first.batch.output
+            if first.batch
+            else first.folder
+            if first.frame
+            else first.image.parents[first.name.count("/")]
         )
         # Not through `turn`, since another thread may hold an image's and wait for the teacher.
         self._teacher = Teacher(
             entries, self._top, lambda index: Document(entries[index], defaults)
         )
         self._is_teaching = False
+        self._carrying: Carrying | None = None
+        self._carrying_turn = threading.Lock()
 
     def save_model(self) -> dict[str, Any]:
         return self._teacher.save()
@@ -65,6 +76,7 @@ class Workspace:
             "isTeaching": self._is_teaching or any(one.may_teach for one in glimpses),
             "doubts": [entry.batch and entry.batch.doubt for entry in self.entries],
             "classes": sorted({name for one in glimpses for name in one.saved_names}),
+            "isClip": self.entries[0].frame is not None,
             "models": self._models,
             "colours": COLOURS,
         }
@@ -72,6 +84,21 @@ class Workspace:
     def thumbnail(self, index: int) -> bytes:
         with self._thumbnail_turn:
             return thumbnail_of(self.entries[index])
+
+    def preview(self, index: int) -> bytes:
+        return thumbnail_of(self.entries[index], _PREVIEW_SIDE)
+
+    def carry(self, index: int, is_forward: bool | None) -> dict[str, Any]:
+        """Start from this frame in that direction, or with None go on."""
+        with self._carrying_turn:
+            if is_forward is not None:
+                with self.turn(index) as document:
+                    self._carrying = Carrying(document, self.entries, is_forward)
+                    self.act(index, {"kind": "accept"})
+            written, is_done = self._carrying.advance() if self._carrying else ([], True)
+            if is_done:
+                self._carrying = None
+        return {"written": written, "isDone": is_done}
 
     @contextlib.contextmanager
     def turn(self, index: int) -> Iterator[Document]:
@@ -88,6 +115,7 @@ class Workspace:
         if document is None or document.journal.has_changed:
             document = Document(self.entries[index], self._defaults)
         document.follow_disk()
+        document.edge = self._edge or document.edge
         with self._lock:
             self._open[index] = document
         return document
@@ -107,11 +135,15 @@ class Workspace:
                     document.redo()
                 case {"kind": "prepare"}:
                     document.prepare(parse_object(action))
+                case {"kind": "edge", "edge": edge}:
+                    self._edge = document.edge = checked_edge(edge)
+                    history.is_saved = False
                 case {"kind": "save"}:
                     saved = self._save(document)
                 case {"kind": "leave"}:
                     # Merely looking through a folder writes nothing among the images.
-                    is_wanted = history.done or history.undone or self._output is not None
+                    is_output = self._output is not None and document.entry.frame is None
+                    is_wanted = history.done or history.undone or is_output
                     saved = self._save(document) if is_wanted and not history.is_saved else None
                 case {"kind": "accept"}:
                     saved = None if history.is_saved else self._save(document)
@@ -144,6 +176,8 @@ class Workspace:
 
     def export(self, kind: str) -> dict[str, Any]:
         """Steps that a crash left unsaved are saved first."""
+        if self.entries[0].frame is not None:
+            raise SegcutError("The frames of a clip are no files, so no data set can name them.")
         for index, entry in enumerate(self.entries):
             if not glimpse(entry.journal).is_saved:
                 self.act(index, {"kind": "leave"})

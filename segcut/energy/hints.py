@@ -30,6 +30,11 @@ class Hints:
     pairwise: FloatArray | None = None  # and cost of an outline beside each pixel
     boxes: tuple[Window, ...] | None = None  # all that were given. They number the objects
     context: Window | None = None  # around all hints, while `box` is one of several
+    region: BoolArray | None = None  # to count in. Without `boxes`, `box` is only its bounds
+
+    @property
+    def counts_in_region(self) -> bool:
+        return self.region is not None and self.boxes is None
 
     @property
     def kind(self) -> str:
@@ -66,11 +71,11 @@ class Hints:
         return with_context(window, shape, margin)
 
     def outside_box(self, window: Window) -> BoolArray:
-        """For the pixels of `window`, whether a box rules them out."""
+        """For the pixels of `window`, whether a box or a region rules them out."""
         outside = np.full([part.stop - part.start for part in window], self.box is not None)
         if self.box is not None:
             outside[relative_window(overlap(self.box, window), window)] = False
-        return outside
+        return outside if self.region is None else outside | ~self.region[window]
 
 
 def with_context(window: Window, shape: Shape, margin: float) -> Window:

@@ -4,7 +4,7 @@ Its features depend on neither the type nor the scale of its pixels.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -44,6 +44,10 @@ class LiftedImage:
         """As the caller sees it: that of hints as they come in, and of masks as they go out."""
         return self.shape[-self.given_axes :]
 
+    @property
+    def given_spacing(self) -> tuple[float, ...]:
+        return self.spacing[-self.given_axes :]
+
     @cached_property
     def levels(self) -> tuple[float, float]:
         """The values that count as black and white: the range, less a few extreme pixels."""
@@ -67,6 +71,13 @@ class LiftedImage:
         first = self.pixels[0, 0, 0]
         rows = (row for plane in self.pixels for row in np.array_split(plane, 8))
         return self.hidden is None and all((row == first).all() for row in rows)
+
+    def cropped(self, window: Window) -> "LiftedImage":
+        """A part as an image of its own, with its own levels."""
+        if (pixels := self.pixels[window]).shape == self.pixels.shape:
+            return self
+        hidden = None if self.hidden is None else self.hidden[window]
+        return replace(self, pixels=pixels, hidden=hidden)
 
     def features(self, window: Window = WHOLE, shape: Shape | None = None) -> FloatArray:
         """The features in `window`; with `shape`, of just so many evenly spread pixels.

@@ -56,6 +56,17 @@ def local_folder(network: str) -> Path | None:
     return Path(network) if Path(network).is_dir() else None
 
 
+def is_here(network: Pinned) -> bool:
+    """Whether it could be loaded without a request."""
+    if (folder := local_folder(network.name)) is not None:
+        return (folder / WEIGHTS).is_file()
+    from huggingface_hub import constants
+
+    return (
+        _cached(Path(constants.HF_HUB_CACHE), network.name, network.revision, WEIGHTS) is not None
+    )
+
+
 def network_file(
     network: str, name: str = WEIGHTS, patience: float = PATIENTLY, *, afresh: bool = False
 ) -> Path:

@@ -1,7 +1,9 @@
 """Reads image files as a viewer shows them. The format is told by content, never by name."""
 
+import contextlib
 import math
 import os
+import sys
 from collections.abc import Callable
 from dataclasses import replace
 from importlib import import_module
@@ -18,18 +20,21 @@ from segcut.io.readers.libraries import our_settings
 from segcut.io.readers.pictures import headers
 from segcut.io.readers.pictures import reader as pictures
 from segcut.io.readers.pictures.reader import from_pillow
-from segcut.io.readers.request import ReadRequest, TooManyPixels
+from segcut.io.readers.request import NoSuchFrame, ReadRequest, TooManyPixels
 from segcut.io.sources import Source, name_of, opened, path_of
 from segcut.io.stored_image import StoredImage
 
 __all__ = [
     "IMAGE_SUFFIXES",
     "MAX_PIXELS",
+    "VIDEO_SUFFIXES",
     "StoredImage",
+    "frame_count",
     "from_pillow",
     "image_stem",
     "open_zarr",
     "pixel_count",
+    "pixel_limit",
     "read_image",
 ]
 
@@ -45,6 +50,10 @@ IMAGE_SUFFIXES = (
     *(".ome.tif", ".ome.tiff", ".tif", ".tiff", ".npy", ".nii", ".nii.gz", ".dcm"),
     *(".ome.btf", ".btf", ".tf2", ".tf8", ".svs", ".lsm", ".stk"),
     *(".nrrd", ".nhdr", ".mha", ".mhd", ".pdf"),
+)
+VIDEO_SUFFIXES = (
+    *(".mp4", ".m4v", ".mov", ".mkv", ".webm", ".avi", ".wmv", ".flv", ".ogv"),
+    *(".mpg", ".mpeg", ".mts", ".m2ts", ".3gp", ".mxf", ".y4m"),
 )
 _TIFF_MARKS = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
 
@@ -67,7 +76,13 @@ def read_image(
     if dpi is not None and not (isinstance(dpi, Real) and math.isfinite(dpi) and dpi > 0):
         raise SegcutError(f"dpi must be a positive number, such as 300, not {dpi!r}.")
     request = ReadRequest(
-        path_of(source), name_of(source), _limit(max_pixels), frame, _checked_axes(axes), dpi, like
+        path_of(source),
+        name_of(source),
+        pixel_limit(max_pixels),
+        frame,
+        _checked_axes(axes),
+        dpi,
+        like,
     )
     stored = _read(source, request)
     if dpi is not None and stored.geometry.format != "pdf":
@@ -100,6 +115,35 @@ def pixel_count(path: str | os.PathLike[str]) -> int:
     raise AssertionError("every reader checks the limit")
 
 
+def frame_count(path: Path, axes: str | None, max_pixels: int | None) -> int:
+    """How many values `frame` can take."""
+    limit = pixel_limit(max_pixels)
+    try:
+        _read(
+            path,
+            ReadRequest(path, name_of(path), limit, sys.maxsize, _checked_axes(axes), quiet=True),
+        )
+    except NoSuchFrame as stopped:
+        return stopped.count
+    raise AssertionError("every reader checks the frame")
+
+
+def is_time_lapse(path: Path, axes: str | None) -> bool:
+    """Whether a stack's header gives it several frames besides any slices."""
+    with contextlib.suppress(SegcutError, OSError, ValueError):
+        if axes is not None:
+            return "T" in axes.upper()
+        if ome_zarr.is_zarr(path):
+            found = open_zarr(path, frame=0)
+            pairs = zip(found.multiscale["axes"], found.array.shape, strict=True)
+            return any(axis["type"] == "time" and length > 1 for axis, length in pairs)
+        with path.open("rb") as file:
+            if not file.read(4).startswith(_TIFF_MARKS):
+                return False
+        return bool(import_module("segcut.io.readers.tiff.reader").has_time_axis(path))
+    return False
+
+
 def image_stem(path: Path) -> str:
     """The name without its extension, which may be a double one such as .nii.gz."""
     known = ".ome.zarr", *IMAGE_SUFFIXES
@@ -121,6 +165,11 @@ def _read(source: Source, request: ReadRequest) -> StoredImage:
     except (SegcutError, MemoryError, Warning):
         raise
     except UnidentifiedImageError:
+        if request.name.lower().endswith(VIDEO_SUFFIXES):
+            raise SegcutError(
+                f"{request.name} is a video, and not an image. Use segcut.segment_video, or "
+                "`segcut run`; a batch takes it with `videos`."
+            ) from None
         raise SegcutError(
             f"{request.name} is not an image in a known format. If another program opens it, "
             "save it from there as PNG or TIFF."
@@ -161,7 +210,7 @@ def _check_frame(frame: int | None) -> None:
         raise SegcutError(f"frame must be a whole number, counted from 0, not {frame!r}.")
 
 
-def _limit(given: int | None) -> int:
+def pixel_limit(given: int | None) -> int:
     if given is None:
         text = os.environ.get("SEGCUT_MAX_PIXELS") or str(MAX_PIXELS)
         if not (text.isdecimal() and int(text) > 0):

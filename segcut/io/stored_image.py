@@ -113,6 +113,7 @@ class StoredImage:
     exif: bytes | None = None  # from b"Exif\0\0" on. `pixels` are upright, whatever it says
     data_files: tuple[Path, ...] = ()  # the other files that held the pixels
     frame: int | None = None  # the one that was asked for
+    channel_names: tuple[str, ...] = ()
 
     @property
     def shape(self) -> tuple[int, ...]:

@@ -1,26 +1,28 @@
-"""Alpha matting and foreground colour estimation.
+"""Alpha matting: the refiner, guided by the mask, says what share of each pixel is object."""
 
-Each pixel near the outline is projected on the line between the local foreground and background
-colours, which solves the compositing equation I = alpha F + (1 - alpha) B for known F and B.
-"""
-
-from collections.abc import Iterator
+import math
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 from scipy import ndimage
 
-from segcut._runtime.arrays import BoolArray, FloatArray, Window, floats
+from segcut._runtime.arrays import Array, BoolArray, FloatArray, Window, floats
+from segcut._runtime.threads import thread_count
 from segcut._runtime.tiling import Tiling
+from segcut._runtime.windows import bounding_window, shape_of, size_of
+from segcut.energy.hints import with_context
+from segcut.energy.measures.components import connected_to
 from segcut.energy.resample import blur
 from segcut.io.stored_image import StoredImage, opaque
-from segcut.matting.unknown_band import ColourModels, fit_colour_models, initial_alpha, reach_of
 from segcut.matting.value_range import ValueRange
+from segcut.methods.refiner.cascade import refined
+from segcut.methods.refiner.pyramid import ALPHA, HIDDEN, SOFT_ALPHA, guide_of
 
-_TILE = 192
-_ALIKE = 0.006  # a squared difference of colours at which they say as much as the initial alpha
-_FAINTEST = 0.04
+_CONTEXT = 0.25  # around the object, against its size. Hair reaches no further
+_GUIDE_CELLS = 133_000  # of the head's logits, whose scale the refiner was trained at
+_VISIBLE = 20  # of 255. What is fainter does not tie a strand to the object
+_TILE = 256
+_RIM = 3  # pixels
 
 
 @dataclass(frozen=True)
@@ -31,56 +33,43 @@ class MattingInput:
     mask: BoolArray
     marked: BoolArray | None = None  # pixels that are wholly on the mask's side
     is_inverted: bool = False  # the mask is the background, so strands reach into it
-    is_offset: bool = False  # the outline was moved off the image's edges, and must stay there
+    keeps_outline: bool = False  # it is only anti-aliased: it was moved, or this is no photo
+    edge: str = "auto"
+    threads: int | None = None
 
 
-class MatteTile(NamedTuple):
-    """A tile of the matte."""
+def matte_of(given: MattingInput, value_range: ValueRange) -> Array:
+    """From 0 to 255, before the image's own transparency is taken in."""
+    mask, visible = given.mask ^ given.is_inverted, visible_pixels(given.image)
+    matte, bounds = mask * np.uint8(255), bounding_window(mask)
+    if bounds is not None and not (mask if visible is None else mask | ~visible).all():
+        window = with_context(bounds, mask.shape, _CONTEXT)
+        shown = None if visible is None else visible[window]
+        if not given.keeps_outline:
+            matte[window] = _by_refiner(given, value_range, mask[window], shown, window)
+        if given.keeps_outline or given.edge == "hard":
+            matte[window] = _anti_aliased(matte[window])
+        if shown is not None:
+            _keep_own_edges(matte[window], mask[window], shown)
+    matte = ~matte if given.is_inverted else matte
+    if given.marked is not None:
+        matte[given.marked] = given.mask[given.marked] * np.uint8(255)
+    return matte if visible is None else matte * visible
 
-    window: Window
-    alpha: FloatArray
-    blended: BoolArray  # the pixels whose colour is not the object's own
-    colours: FloatArray  # for those, as N x 3 shares of white
 
-
-def matte_tiles(given: MattingInput, value_range: ValueRange) -> Iterator[MatteTile]:
-    """Tiles that cover the image, with the image's own transparency taken in."""
-    image, mask = given.image, given.mask ^ given.is_inverted
-    width, visible = max(mask.shape) // 1500 + 2, _visible(image)
-    first, models = mask * np.uint8(255), None
-    reach = 0.0 if given.is_offset or mask.all() else reach_of(mask)
-    if reach:
-        models = fit_colour_models(value_range, mask, visible, reach)
-        first = initial_alpha(value_range, mask, models)
-    for core, window, inner in Tiling.of(mask.shape, _TILE).tiles(4 * width):
-        alpha, colours = floats(first[window] / np.float32(255)), None
-        if alpha.min() == alpha.max():
-            pass
-        elif models is None:
-            alpha = blur(alpha, (0.5, 0.5))
-        else:
-            shown = None if visible is None else visible[window]
-            alpha, colours = _unmixed(given, value_range, alpha, shown, models, window, width)
-        alpha = (1 - alpha if given.is_inverted else alpha)[inner]
-        if given.marked is not None:
-            alpha = np.where(given.marked[core], given.mask[core], alpha)
-        blended = (alpha > 0) & (alpha < 1) & (colours is not None)
-        pure = np.zeros((3, 0), np.float32) if colours is None else colours[:, *inner][:, blended]
-        if visible is not None:
-            alpha = alpha * visible[core]
-        if image.alpha is not None:
-            alpha = alpha * np.clip(floats(image.alpha[core]) / opaque(image.alpha.dtype), 0, 1)
-        yield MatteTile(core, floats(alpha), blended, pure.T)
+def with_own_alpha(matte: Array, image: StoredImage, window: Window) -> FloatArray:
+    """A part of the matte, from 0 to 1, times the image's own transparency."""
+    alpha = matte[window] / np.float32(255)
+    if image.alpha is not None:
+        alpha *= np.clip(floats(image.alpha[window]) / opaque(image.alpha.dtype), 0, 1)
+    return floats(alpha)
 
 
 def alpha_of(given: MattingInput) -> FloatArray:
-    alpha = np.empty(given.mask.shape, np.float32)
-    for tile in matte_tiles(given, ValueRange.of(given.image.pixels)):
-        alpha[tile.window] = tile.alpha
-    return alpha
+    return with_own_alpha(matte_of(given, ValueRange.of(given.image.pixels)), given.image, ())
 
 
-def _visible(image: StoredImage) -> BoolArray | None:
+def visible_pixels(image: StoredImage) -> BoolArray | None:
     hidden = image.transparent
     if image.pixels.dtype.kind == "f":
         missing = ~np.asarray(np.isfinite(image.pixels).all(axis=2))
@@ -88,46 +77,53 @@ def _visible(image: StoredImage) -> BoolArray | None:
     return ~hidden if hidden is not None and hidden.any() else None
 
 
-def _unmixed(
+def _by_refiner(
     given: MattingInput,
     value_range: ValueRange,
-    first: FloatArray,
-    visible: BoolArray | None,
-    models: ColourModels,
+    mask: BoolArray,
+    shown: BoolArray | None,
     window: Window,
-    width: int,
-) -> tuple[FloatArray, FloatArray]:
-    """Alpha and the foreground colour, near the edge of the initial alpha `first`."""
-    colours, means = value_range.planes(window), models.at(models.colours, window)
-    mask = given.mask[window] ^ given.is_inverted
-    shown = np.ones_like(mask) if visible is None else visible
-    # An edge against the image's own transparency is soft already.
-    inner = ndimage.minimum_filter(mask | ~shown, 2 * width + 1) & mask
-    outer = ndimage.minimum_filter(~mask | ~shown, 2 * width + 1) & ~mask
+) -> Array:
+    pixels = np.empty((*shape_of(window), 4), np.uint8)
+    for core, _, _ in Tiling.of(mask.shape, (_TILE, mask.shape[1])).tiles():
+        rows = slice(window[0].start + core[0].start, window[0].start + core[0].stop)
+        pixels[*core, :3] = value_range.as_bytes((rows, window[1]))
+    if shown is not None:
+        pixels[~shown] = HIDDEN
+    pixels[..., 3] = guide_of(mask)
+    stride = math.sqrt(size_of(window) / _GUIDE_CELLS)
+    estimate = refined(pixels, stride, thread_count(given.threads), is_mask=True)
+    matte = estimate[ALPHA]
+    if given.edge == "soft":
+        return _attached(np.maximum(matte, estimate[SOFT_ALPHA]), mask, 0)
+    return _attached(matte, mask, 127 if given.edge == "hard" else _VISIBLE)
 
-    def nearby(share: FloatArray, deep: BoolArray, mean: FloatArray) -> FloatArray:
-        pure = ndimage.minimum_filter(share == 1, 3) & deep
-        weights = (pure + np.float32(2e-3) * share**8) * shown  # thin parts have no pure pixel
-        sums = blur(np.concatenate([colours * weights, weights[None]]), (width, width))
-        return floats((sums[:3] + 2e-4 * mean) / (sums[3] + 2e-4))
 
-    front, back = nearby(first, inner, means[:3]), nearby(1 - first, outer, means[3:])
-    span, expected = front - back, blur(first, (width / 3, width / 3))
-    expected = np.where(inner | outer, first, expected)
-    # A pixel that is no mix of the two, or two that look alike, leave the first alpha to decide.
-    along, length = ((colours - back) * span).sum(axis=0), (span**2).sum(axis=0)
-    residual = ((colours - back) ** 2).sum(axis=0) - along**2 / (length + 1e-9)
-    uncertainty = _ALIKE + 4 * np.maximum(residual, 0)
-    alpha = (
-        np.clip(
-            ((along + uncertainty * expected) / (length + uncertainty) - 0.5) / (1 - 2 * _FAINTEST),
-            -0.5,
-            0.5,
-        )
-        + 0.5
-    )
-    alpha = np.where(inner & (first == 1), 1, np.where(outer & (first == 0), 0, alpha))
-    kept, own = (1 - alpha, back) if given.is_inverted else (alpha, front)
-    pure = colours + (1 - kept) * (-span if given.is_inverted else span)
-    # The little that is known of a faint pixel is noise, or what was to be removed.
-    return floats(alpha), floats(kept * pure + (1 - kept) * own)
+def _attached(matte: Array, mask: BoolArray, least: int) -> Array:
+    """Without the crumbs: all that is not connected to the mask through more than `least`."""
+    solid = mask & (matte > least)
+    seeds = solid.copy()
+    seeds[:, 1:] &= ~solid[:, :-1]  # one for each run
+    for level in dict.fromkeys((least, 0)):
+        pieces = matte > level
+        matte = matte * (~pieces | connected_to(pieces[None], seeds[None])[0])
+    return matte
+
+
+def _anti_aliased(matte: Array) -> Array:
+    """The matte's half-way contour, with the share of each pixel that lies inside it."""
+    result = matte.copy()
+    for core, window, inner in Tiling.of(matte.shape, _TILE).tiles(_RIM + 1):
+        if (part := matte[window]).min() != part.max() and min(part.shape) > 1:
+            # Smoothing evens out the steps of an outline, but must not close thin parts.
+            field = 0.65 * blur(part, (0.9, 0.9)) + np.float32(0.35) * part - np.float32(127.5)
+            slope = np.hypot(*np.gradient(field)) + np.float32(1e-3)
+            result[core] = (np.clip(field / slope + 0.5, 0, 1) * 255 + 0.5)[inner]
+    return result
+
+
+def _keep_own_edges(matte: Array, mask: BoolArray, shown: BoolArray) -> None:
+    """An edge against the image's own transparency is soft already."""
+    side = 2 * _RIM + 1
+    is_own = ndimage.maximum_filter(~shown, side) & ndimage.minimum_filter(mask | ~shown, side)
+    matte[is_own & mask] = 255

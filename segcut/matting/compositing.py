@@ -3,18 +3,20 @@
 import numpy as np
 from PIL import Image
 
-from segcut._runtime.arrays import Array
+from segcut._runtime.arrays import Array, Window
+from segcut._runtime.threads import map_on_threads, thread_count
 from segcut._runtime.tiling import Tiling
-from segcut._runtime.windows import bounding_window
+from segcut._runtime.windows import bounding_window, shifted
 from segcut.io.metadata.georeference import shift
 from segcut.io.stored_image import StoredImage, opaque
 from segcut.io.writers.cutouts import Cutout
 from segcut.io.writers.exif import exif_for_cutout
-from segcut.matting.alpha import MattingInput, matte_tiles
+from segcut.matting.alpha import MattingInput, matte_of, visible_pixels, with_own_alpha
 from segcut.matting.backgrounds import converted, covering
+from segcut.matting.foreground import Foreground
 from segcut.matting.value_range import ValueRange, in_type
 
-_TILE = 512
+_TILE = 192
 
 
 def cut_out(
@@ -25,12 +27,16 @@ def cut_out(
     profile, curve = image.icc_profile, None
     if profile and profile[16:20] == b"GRAY":  # RGB cannot carry it, so it is applied
         curve, profile = _grey_curve(profile), None
-    for window, alpha, blended, colours in matte_tiles(given, value_range):
-        if not alpha.any():
-            continue
-        tile = pixels[window]
-        tile[..., :3] = value_range.rgb(window)
-        tile[blended, :3] = value_range.values(colours)
+    matte = matte_of(given, value_range)
+    foreground = Foreground.of(value_range, matte, visible_pixels(image))
+
+    def fill(window: Window) -> None:
+        tile, own = pixels[window], matte[window]
+        tile[..., :3], alpha = value_range.rgb(window), with_own_alpha(matte, image, window)
+        if (bounds := bounding_window((own > 0) & (own < 255))) is not None:
+            blended = (own[bounds] > 0) & (own[bounds] < 255)
+            colours = foreground.colours(shifted(bounds, [part.start for part in window]), blended)
+            tile[bounds][blended, :3] = value_range.values(colours)
         if curve is not None:
             shares = (tile[..., :3] - float(value_range.black)) / (
                 value_range.white - value_range.black
@@ -38,6 +44,9 @@ def cut_out(
             tile[..., :3] = value_range.values(np.interp(shares, np.linspace(0, 1, 256), curve))
         tile[..., 3] = in_type(alpha * np.float64(opaque(pixels.dtype)), pixels.dtype)
         tile[tile[..., 3] == 0] = 0
+
+    cores = [core for core, _, _ in Tiling.of(matte.shape, _TILE).tiles() if matte[core].any()]
+    map_on_threads(fill, cores, thread_count(given.threads))
     place = image.geometry.georeference
     if margin is not None and (kept := bounding_window(pixels[..., 3] > 0, margin)):
         pixels, place = pixels[kept], place and place.moved(shift(kept[1].start, kept[0].start))

@@ -47,6 +47,12 @@ class ValueRange:
             values = np.clip(np.nan_to_num(values, posinf=0, neginf=0), -1e3, 1e3)
         return floats(values)
 
+    def as_bytes(self, index: tuple[slice, ...]) -> Array:
+        """(y, x, 3), in 8 bits."""
+        if self.pixels.dtype == np.uint8 and self.white == 255:
+            return self.rgb(index)
+        return (np.moveaxis(np.clip(self.planes(index), 0, 1), 0, 2) * 255 + 0.5).astype(np.uint8)
+
     def values(self, shares: Array) -> Array:
         """From 0 and 1 back to the image's own type."""
         return in_type(shares * np.float64(self.white - self.black) + self.black, self.pixels.dtype)

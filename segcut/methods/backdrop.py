@@ -3,6 +3,7 @@
 A polynomial surface is fitted to the frame. All that departs from it is object, but for shadows.
 """
 
+import math
 from dataclasses import dataclass
 from typing import Self
 
@@ -16,6 +17,7 @@ from segcut.energy.measures.surface import local_mean, polynomial_surface
 from segcut.energy.outline import Unary
 from segcut.energy.resample import blur, fitted_shape, resize_nearest, upsample
 from segcut.methods.base import Job, Method, Prediction, Previous
+from segcut.methods.holes import fills, patterns
 from segcut.methods.table import Table
 
 _PIXELS, _FEW_PIXELS = 600_000, 40_000
@@ -23,17 +25,20 @@ _CLEAR_OF_NOISE = 5.0  # deviations
 _PLAIN_FRAME, _CLEARLY_PLAIN_FRAME, _MOST_NOISE = 0.6, 0.97, 0.03
 _MAIN_SHARE = 0.4
 _MOST_LOGIT = 4.0
+_BROAD = 0.17  # a radius, against the square root of an area
+_BLOCK, _RIPPLE = 16, 0.3  # JPEG's, and the most that it rings beside an edge, against that
 
 
 @dataclass(frozen=True)
 class Backdrop(Method[Unary]):
     name = "backdrop"
-    keys = "faintest", "shadows", "smoothness"
+    keys = "faintest", "shadows", "holes", "smoothness"
     finds_all, takes_volumes = True, False
 
     faintest: float
     drops_shadows: bool
     smoothness: float
+    fills_holes: bool = False
 
     @classmethod
     def parse(cls, table: Table) -> Self:
@@ -41,6 +46,8 @@ class Backdrop(Method[Unary]):
             faintest=table.number("faintest", low=0.001, high=1),
             drops_shadows=table.choice("shadows", ("drop", "keep")) == "drop",
             smoothness=table.number("smoothness", low=0),
+            fills_holes="holes" in table.entries
+            and table.choice("holes", ("open", "fill")) == "fill",
         )
 
     def encode(self, job: Job) -> Unary:
@@ -99,6 +106,21 @@ def has_main_item(lifted: LiftedImage) -> bool:
     return bool(areas.max(initial=0) > _MAIN_SHARE * areas.sum())
 
 
+def is_cut_out(lifted: LiftedImage) -> bool:
+    """Whether a figure stands on a clear ground, unlike a picture with clear corners or margins."""
+    if lifted.hidden is None:
+        return False
+    hidden = resize_nearest(lifted.hidden, fitted_shape(lifted.shape, (1, 1, 1), _FEW_PIXELS))
+    if hidden.all() or hidden[_frame(hidden.shape)].mean() < _PLAIN_FRAME:
+        return False
+    from scipy import ndimage
+
+    radius, shown = _BROAD * math.sqrt(np.count_nonzero(~hidden)), np.pad(~hidden[0], 1)
+    if not (deep := ndimage.distance_transform_edt(shown) > radius).any():
+        return True
+    return bool((ndimage.distance_transform_edt(~deep)[shown] > 1.5 * radius).mean() > 0.05)
+
+
 def _rough_fit(lifted: LiftedImage) -> _Surface:
     return _Surface.of(lifted, _FEW_PIXELS, _CLEAR_OF_NOISE * _MOST_NOISE / 3)
 
@@ -107,16 +129,21 @@ def _unary(lifted: LiftedImage, settings: Backdrop) -> Unary:
     """Saturated inside an item. At its rim the threshold is halfway to the item's own colour."""
     from scipy import ndimage  # slow to load
 
+    if is_cut_out(lifted):
+        return lambda window, features: np.full(features.shape[1:], _MOST_LOGIT, np.float32)
     backdrop = _Surface.of(lifted, _PIXELS, settings.faintest)
     items = backdrop.differs & ~_shadows(backdrop) if settings.drops_shadows else backdrop.differs
-    items |= _patterns(items)
+    items |= (fills if settings.fills_holes else patterns)(items[0], backdrop.values[:, 0])
     cells = fitted_shape(items.shape, (1, 1, 1), items.size // 4 + 1)
     around = floats([local_mean(v, ~items, cells, [0, 1.5, 1.5]) for v in backdrop.values])
     departure = _length(backdrop.values - floats([upsample(v, items.shape) for v in around]))
     strongest = ndimage.maximum_filter(blur(departure, (0.4, 0.4)), 5)
     threshold = np.maximum(blur(strongest, (1, 1)) * 0.45, 0.6 * backdrop.level)
     inner = ndimage.minimum_filter(items, 7, mode="nearest")
-    zone = floats(inner) - ~ndimage.maximum_filter(items, 3)
+    reached = ndimage.maximum_filter(items, 3)
+    zone = floats(inner) - ~(
+        reached & ~_ripples(inner | (reached & (departure > threshold)), departure)
+    )
 
     def unary(window: Window, features: FloatArray) -> FloatArray:
         def here(field: FloatArray) -> FloatArray:
@@ -143,17 +170,16 @@ def _shadows(backdrop: _Surface) -> BoolArray:
     return shadows & cast
 
 
-def _patterns(items: BoolArray) -> BoolArray:
-    """Holes that are small for their walls: print in the backdrop's colour, and not loops."""
+def _ripples(found: BoolArray, departure: FloatArray) -> BoolArray:
+    """The surroundings of small, faint pieces beside a strong edge: a codec's ringing."""
     from scipy import ndimage
 
-    holes, count = ndimage.label(~items & ~connected_to(~items, _frame(items.shape)))
-    if not count:
-        return np.zeros_like(items)
-    numbers = np.arange(1, count + 1)
-    radii = ndimage.maximum(ndimage.distance_transform_edt(holes > 0), holes, numbers)
-    walls = ndimage.minimum(ndimage.distance_transform_edt(items | (holes > 0)), holes, numbers)
-    return np.asarray(np.append(False, walls > 5 * radii + 12)[holes])
+    pieces, count = ndimage.label(found, np.ones((3, 3, 3)))
+    own, nearby = np.zeros((2, count + 1))
+    np.maximum.at(own, pieces[found], departure[found])
+    np.maximum.at(nearby, pieces[found], ndimage.maximum_filter(departure, 2 * _BLOCK + 1)[found])
+    is_ripple = (own < _RIPPLE * nearby) & (np.bincount(pieces.ravel()) < _BLOCK**2)
+    return np.asarray(ndimage.maximum_filter(is_ripple[pieces], 5) & ~(found & ~is_ripple[pieces]))
 
 
 def _frame(shape: tuple[int, ...]) -> BoolArray:

@@ -11,10 +11,13 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import ClassVar, Generic, NamedTuple, Protocol, Self, TypeVar
 
+import numpy as np
+
 from segcut._runtime.arrays import Array, BoolArray, FloatArray, Shape, Window
 from segcut.cuts.cutter import Cutter
 from segcut.energy.coarse.evidence import CoarseMask
 from segcut.energy.coarse.refinement import OutlineCues, refinement_unary
+from segcut.energy.descriptors import colour_descriptors
 from segcut.energy.hints import Hints
 from segcut.energy.lifted_image import LiftedImage
 from segcut.energy.logits import Logits
@@ -122,6 +125,7 @@ class Method(ABC, Generic[Encoding]):
 
     finds_all: ClassVar[bool] = False  # every object of a kind. Then marks are no prompts
     takes_look_alikes: ClassVar[bool] = True  # so a click does not single out an instance
+    is_for_photos: ClassVar[bool] = True  # so the refiner may judge its edges
     needs_contrast: ClassVar[bool] = True  # it can say nothing of a constant image
     trainer: ClassVar[str | None] = None  # the package in segcut.training that fits its weights
 
@@ -152,6 +156,16 @@ class Method(ABC, Generic[Encoding]):
         self, job: Job, encoding: Encoding, hints: Hints, previous: Previous | None = None
     ) -> Prediction:
         """The same arguments give the same prediction, whatever was predicted before."""
+
+    def describe(self, job: Job, encoding: Encoding, window: Window) -> FloatArray:
+        """(channel, row, column): unit vectors for patches of a window, to match between frames."""
+        return colour_descriptors(job.lifted, window)
+
+    def follow(self, job: Job, encoding: Encoding, belief: Logits) -> Prediction:
+        """Outline an object whose place matching has told. `belief` holds probabilities."""
+        prior = np.zeros(job.lifted.shape, np.float32)
+        prior[belief.window] = belief.upsampled(belief.window)
+        return self.predict(job, encoding, Hints(box=belief.window, prior=prior))
 
     def starts_afresh(self, hints: Hints, new: Hints, is_guess: bool) -> bool:
         """Whether new marks describe the object, rather than correct the last result.

@@ -23,12 +23,15 @@ from segcut.energy.measures.surface import polynomial_surface
 from segcut.energy.resample import blur, upsample
 from segcut.energy.thumbnail import Thumbnail
 from segcut.methods.base import Job, LargeSource, Method, Prediction, Previous, TilePrediction
+from segcut.methods.pens import artefacts, is_off_stain
 from segcut.methods.table import Table
 
 _ROUNDS = 6
 _CLEAR_OF_GLASS = 5.0  # deviations
 _MOST_TINT = 0.25  # of glass; a brightest part with more is stained too
 _MOST_LOGIT = 3.0
+_ARTEFACT = -1.0  # a logit, so weak that the cut fills in a line across the tissue
+_STAINED = 0.1  # the least share of what absorbs that has a usual stain, if the rest is to be pen
 
 
 class Glass(NamedTuple):
@@ -36,6 +39,7 @@ class Glass(NamedTuple):
     level: float  # the share of that from which on a pixel is tissue
     content: Window  # all else is padding
     denoise: float
+    has_pens: bool  # whether a pen's colours are foreign to its stain
 
     def logits(self, window: Window, lifted: LiftedImage, origin: Window) -> FloatArray:
         """For a window of the image. `lifted` holds its pixels from the start of `origin` on."""
@@ -46,11 +50,11 @@ class Glass(NamedTuple):
             shares = blur(lifted.shares_of_white(pixels), (self.denoise,) * 2)
             content = shape_of(self.content[1:])
             inner = relative_window(part, self.content)[1:]
-            absorbed = _absorbed(
-                shares, floats([upsample(one, content, inner) for one in self.light])
-            )
-            logits[relative_window(part, window)] = _MOST_LOGIT * np.minimum(
-                absorbed / self.level - 1, 1
+            light = floats([upsample(one, content, inner) for one in self.light])
+            own = _MOST_LOGIT * np.minimum(_absorbed(shares, light) / self.level - 1, 1)
+            doubtful = artefacts(shares / np.maximum(light, 1e-3), self.has_pens)
+            logits[relative_window(part, window)] = np.where(
+                doubtful, np.minimum(own, _ARTEFACT), own
             )
         return logits
 
@@ -59,7 +63,7 @@ class Glass(NamedTuple):
 class TissueSection(Method[Glass]):
     name = "section"
     keys = "smoothness", "denoise", "palest", "surely_tissue"
-    finds_all, takes_volumes = True, False
+    finds_all, takes_volumes, is_for_photos = True, False, False
 
     smoothness: float
     denoise: float
@@ -100,7 +104,12 @@ class TissueSection(Method[Glass]):
     def _glass(self, lifted: LiftedImage) -> Glass:
         thumbnail = Thumbnail.of(lifted)
         light, level = _flat_field(blur(thumbnail.shares, (0.7, 0.7)), thumbnail.visible, self)
-        return Glass(light, level, thumbnail.window, self.denoise)
+        passed = thumbnail.shares / np.maximum(light, 1e-3)
+        absorbs = (1 - passed.min(axis=0) > self.surely_tissue) & ~artefacts(passed, False)
+        has_pens = len(passed) == 3 and bool(
+            (absorbs & (blur(is_off_stain(passed), (1, 1)) < 0.02)).sum() > _STAINED * absorbs.sum()
+        )
+        return Glass(light, level, thumbnail.window, self.denoise, has_pens)
 
 
 def _flat_field(

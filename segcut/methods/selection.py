@@ -1,46 +1,78 @@
 """Chooses a model from the image, for callers who name none."""
 
+from typing import NamedTuple
+
 import numpy as np
 
+from segcut._errors import SegcutError
 from segcut.compat import format_1
 from segcut.energy.hints import Hints
 from segcut.energy.lifted_image import WHOLE, LiftedImage
 from segcut.energy.measures.components import Components
-from segcut.energy.resample import blur, fitted_shape
+from segcut.energy.resample import blur, fitted_shape, resize_nearest
 from segcut.energy.thumbnail import Thumbnail, is_drawing
-from segcut.io.default_model import Automatic, photo_model
+from segcut.energy.unscanned import without_black_tiles
+from segcut.io.default_model import Automatic, photo_model, preferred_photo_model
+from segcut.io.hub import DINOV2_SMALL, is_here
 from segcut.io.models import is_built_in
-from segcut.methods.backdrop import has_main_item, has_plain_backdrop
+from segcut.methods.backdrop import has_main_item, has_plain_backdrop, is_cut_out
 from segcut.methods.base import LargeSource, Prediction
-from segcut.methods.chooser import kind_probabilities
+from segcut.methods.chooser import KINDS, kind_probabilities, with_probe
 from segcut.methods.familiarity import is_unlike_photos
 from segcut.methods.registry import Model, built_in, load_model
 from segcut.methods.threshold.heuristic import kind_by_threshold
 from segcut.methods.threshold.split import otsu_threshold
+from segcut.methods.weights import load_backbone
+from segcut.network.backbone import Backbone
 
 _LEAST_SIDE = 32  # pixels
 _SURE = 0.85  # a probability. Below it, a backdrop that is plain all round outweighs the chooser
 _BELOW_FAT, _AIR = -150, -500  # Hounsfield units
 _BODY_CELLS, _ONE_THING = 250_000, 0.85  # that share of what stands out is connected
-_MODEL_FOR = {"page": "document", "nuclei": "microscopy", "slide": "slide"}
+_CERTAIN, _POSSIBLE = 0.95, 0.15  # no probe is needed above the first; a user is told of the second
+_MODEL_FOR = {kind: kind for kind in KINDS} | {
+    "things": "backdrop",
+    "page": "document",
+    "nuclei": "microscopy",
+}
 _BRIGHT_FIELD = 0.5  # a slide's median pixel is lighter than this
 _DENOISE = 0.7  # that of microscopy, which can then use the same sample
 
 
-def choose_model(lifted: LiftedImage, hints: Hints, asked: Automatic | None = None) -> Model:
+class Choice(NamedTuple):
+    model: Model
+    others: tuple[str, ...] = ()  # the models to try next, if the kind of image is unclear
+
+
+def choose_model(
+    lifted: LiftedImage, hints: Hints, asked: Automatic | None = None, threads: int = 1
+) -> Choice:
     """With a hint at one object an image is a photo or a scan; without, it may be of any kind."""
     if asked is not None and asked.photos == format_1.PHOTOS:
         kind = "microscopy" if lifted.shape[0] > 1 else kind_by_threshold(lifted)
-        return built_in(format_1.model_name(kind) if hints.kind == "auto" else "photo")
-    if hints.kind == "auto":
-        if (kind := _kind_of_image(lifted)) != "photo":
-            return built_in(kind)
+        return Choice(built_in(format_1.model_name(kind) if hints.kind == "auto" else "photo"))
+    others: tuple[str, ...] = ()
+    if hints.kind == "auto" or hints.counts_in_region:
+        seen = without_black_tiles(lifted.cropped(hints.box or WHOLE))
+        kind, *rest = _models_for(seen, asked, threads)
+        others = tuple(
+            (asked and asked.photos) or "deep" if own == "photo" else own for own in rest
+        )
+        if kind != "photo":
+            return Choice(built_in(kind), others)
     elif hints.kind != "prior" and _is_scan(lifted):
-        return built_in("scan")
+        return Choice(built_in("scan"))
     if not _suits_network(lifted):
-        return built_in("photo")
+        return Choice(built_in("photo"), others)
     name = photo_model() if asked is None else asked.photos
-    return built_in(name) if is_built_in(name) else load_model(name)
+    return Choice(built_in(name) if is_built_in(name) else load_model(name), others)
+
+
+def alternatives_to(model: Model, hints: Hints, prediction: Prediction) -> tuple[str, ...]:
+    """For an image that went to the head for want of any other kind, and is no photo either."""
+    if model.name != "deep" or hints.kind != "auto" or prediction.descriptor is None:
+        return ()
+    return ("photo", "microscopy") if is_unlike_photos(prediction.descriptor) else ()
 
 
 def rival_of(model: Model, hints: Hints, prediction: Prediction) -> Model | None:
@@ -69,27 +101,64 @@ def _suits_network(lifted: LiftedImage) -> bool:
     return not is_drawing(lifted)
 
 
-def _kind_of_image(lifted: LiftedImage) -> str:
-    """The chooser decides; where it cannot be used, the threshold heuristic does."""
+def _models_for(lifted: LiftedImage, asked: Automatic | None, threads: int) -> list[str]:
+    """The likeliest first. "photo" stands for whichever model takes photos.
+
+    The chooser decides; where it cannot be used, the threshold heuristic does.
+    """
     if lifted.shape[0] > 1:
-        return "scan" if _shows_a_body(lifted) else "microscopy"
+        return ["scan" if _shows_a_body(lifted) else "microscopy"]
+    if is_cut_out(lifted):
+        return ["drawing"]
     if min(lifted.shape[1:]) < _LEAST_SIDE or lifted.pixels.shape[3] not in (1, 3):
-        return kind_by_threshold(lifted)
-    if is_drawing(lifted):
+        return [kind_by_threshold(lifted)]
+    if is_drawing(lifted) and not _is_colourful(lifted):
         kind = kind_by_threshold(lifted)
-        return "backdrop" if kind == "photo" and has_plain_backdrop(lifted) else kind
-    probabilities = kind_probabilities(Thumbnail.of(lifted))
-    photo, things = probabilities.pop("photo"), probabilities.pop("things")
-    kind = max(probabilities, key=probabilities.__getitem__)
-    if photo + things < probabilities[kind]:
-        is_overruled = probabilities[kind] < _SURE and has_plain_backdrop(lifted, clearly=True)
+        return ["backdrop" if kind == "photo" and has_plain_backdrop(lifted) else kind]
+    thumbnail = Thumbnail.of(lifted)
+    kinds = kind_probabilities(thumbnail)
+    if max(kinds["photo"], kinds["nuclei"]) < _CERTAIN and (backbone := _at_hand(asked)):
+        kinds = with_probe(kinds, thumbnail, backbone, threads)
+    chosen = _likeliest(lifted, kinds)
+    likely = sorted((k for k in kinds if kinds[k] > _POSSIBLE), key=lambda k: -kinds[k])
+    others = [_MODEL_FOR[kind] for kind in likely]
+    if (on_plain := {"drawing", "backdrop"}) & set(others) and not has_plain_backdrop(lifted):
+        others = [own for own in others if own not in on_plain]
+    return list(dict.fromkeys([chosen, *others]))
+
+
+def _likeliest(lifted: LiftedImage, kinds: dict[str, float]) -> str:
+    photo, things, drawing = kinds["photo"], kinds["things"], kinds["drawing"]
+    kind = max(("page", "nuclei", "slide"), key=kinds.__getitem__)
+    if photo + things + drawing < kinds[kind]:
+        is_overruled = kinds[kind] < _SURE and has_plain_backdrop(lifted, clearly=True)
         if not (is_overruled and has_main_item(lifted)):
             return _MODEL_FOR[kind]
-    elif photo > things and (photo >= _SURE or not has_plain_backdrop(lifted, clearly=True)):
+    elif photo > things + drawing and (
+        photo >= _SURE or not has_plain_backdrop(lifted, clearly=True)
+    ):
         return "photo"
+    if drawing > max(photo, things):
+        return "drawing" if has_plain_backdrop(lifted) else "photo"
     if lifted.pixels.shape[3] == 1 and kind_by_threshold(lifted) == "microscopy":
         return "microscopy"
     return "backdrop" if has_plain_backdrop(lifted) else "photo"
+
+
+def _at_hand(asked: Automatic | None) -> Backbone | None:
+    """The backbone, if photos would use it and it needs no download."""
+    if ((asked and asked.photos) or preferred_photo_model()) != "deep" or not is_here(DINOV2_SMALL):
+        return None
+    try:
+        return load_backbone(DINOV2_SMALL.name)
+    except SegcutError:  # a photo would report it
+        return None
+
+
+def _is_colourful(lifted: LiftedImage) -> bool:
+    """Whether a drawing has several fills, unlike a bilevel scan or a mask."""
+    sample = resize_nearest(lifted.pixels, fitted_shape(lifted.shape, (1, 1, 1), 2500))
+    return sample.shape[3] == 3 and len(np.unique(sample.reshape(-1, 3), axis=0)) > 3
 
 
 def _shows_a_body(lifted: LiftedImage) -> bool:

@@ -38,6 +38,8 @@ class SegmentOptions:
     foreground: Marks | None = None
     background: Marks | None = None
     prior: ImageLike | None = None
+    within: Boxes | ImageLike | None = None
+    channel: int | str | None = None
     model: PathLike | Automatic | None = None
     smoothness: float | None = None
     connectivity: int | None = None
@@ -94,7 +96,7 @@ class StrokeOptions:
 
 _FOR_LABELS_TOO = {
     *(field.name for field in fields(ReadOptions)),
-    *("labels", "classes", "model", "smoothness", "connectivity", "spacing", "window"),
+    *("labels", "classes", "model", "smoothness", "connectivity", "spacing", "window", "channel"),
     *("exact", "solver", "threads", "tolerance", "map_units"),
 }
 

@@ -17,8 +17,8 @@ from segcut.io.stored_image import StoredImage
 from segcut.methods.base import Job
 from segcut.methods.colours import ColourSamples, SavedColours
 from segcut.methods.registry import Model, load_model
-from segcut.pipeline.inputs.arrays import ChannelAxis
-from segcut.pipeline.inputs.hints import as_hints, hinted_axes, placed_prior
+from segcut.pipeline.inputs.arrays import ChannelAxis, axis_of_channels
+from segcut.pipeline.inputs.hints import as_hints, hinted_axes, placed_layer, with_region
 from segcut.pipeline.inputs.image import (
     AnyImage,
     as_stored,
@@ -46,8 +46,9 @@ class Request(ArrayOptions, SegmentOptions):
         maps = self.foreground, self.background, self.prior, self.unary, self.pairwise
         axes = hinted_axes(self.box, self.spacing, self.connectivity, *maps)
         prepared = Prepared.of(self.image, self, self.channel_axis, axes, copy_now)
-        prior = placed_prior(self.prior, prepared.stored)
-        return prepared, as_hints(prepared.lifted, self.box, *maps[:2], prior, *maps[3:])
+        prior = placed_layer(self.prior, prepared.stored, "prior")
+        hints = as_hints(prepared.lifted, self.box, *maps[:2], prior, *maps[3:])
+        return prepared, with_region(hints, self.within, prepared.stored, prepared.lifted)
 
 
 @dataclass(frozen=True)
@@ -66,10 +67,12 @@ class Prepared:
         copy_now: bool = False,
     ) -> Prepared:
         """`axes` is the number of spatial axes that the other arguments have."""
+        if options.channel is not None and channel_axis == "auto":
+            channel_axis = axis_of_channels(image)
         stored, must_copy = as_stored(image, channel_axis, axes), is_borrowed(image)
         stored = copied(stored) if must_copy and copy_now else stored
         stored = with_spacing(replace(stored, indices=None), options.spacing)
-        segmenter = segmenter_for(lift(stored), options)
+        segmenter = segmenter_for(lift(stored, options.channel), options)
         if (
             channel_axis == "auto"
             and axes is None
@@ -93,6 +96,9 @@ class Prepared:
             numbers=None if solution.numbers is None else solution.numbers.reshape(shape),
             marked=np.bitwise_or.reduce(marks) if marks else None,
             markers=solution.markers,
+            is_diagram=not solution.model.method.is_for_photos,
+            region=None if hints.region is None else np.packbits(hints.region),
+            threads=self.segmenter.job.cutter.threads,
         )
         facts = solution.energy, solution.model.name, solution.exact, dict(solution.stats)
         samples = ColourSamples.of(self.lifted, mask)
@@ -129,7 +135,7 @@ def warn_of_missing_objects(solution: Solution, hints: Hints, name: str, stackle
     if hints.boxes == ():
         message = f"The list of boxes for {name} is empty, and so is its mask."
     elif not solution.bits.any():
-        message = nothing_found(name, has_box=hints.box is not None)
+        message = nothing_found(name, has_box=hints.box is not None or hints.region is not None)
     elif solution.numbers is None or hints.boxes is None:
         return
     else:

@@ -21,6 +21,11 @@ def segment(request: Request) -> Segmentation:
         Pixels that are certainly object, or background. They are obeyed outside the box too.
     prior : array, PIL image or path, optional
         A rough mask, or probabilities, to snap to the image's edges.
+    within : box, or mask as an array, PIL image or path, optional
+        The place to count in. All else is background, and the objects in it keep their own numbers.
+    channel : int or str, optional
+        The one channel to segment: its number from 0, or the file's name for it. Cutouts and
+        measurements still cover all of them.
     model : str or path, optional
         One of `segcut.models()`, or a model file. By default it is chosen from the image.
     smoothness : float, optional

@@ -15,6 +15,7 @@ from segcut._errors import SegcutError
 from segcut._runtime.arrays import Array
 from segcut._runtime.progress import Progress
 from segcut._runtime.signatures import called_with
+from segcut.energy.hints import Hints
 from segcut.energy.lifted_image import LiftedImage
 from segcut.io.images import StoredImage, image_stem
 from segcut.io.output import STANDARD_OUTPUT, check_outputs, write_whole
@@ -23,7 +24,7 @@ from segcut.io.sources import PathLike, Source, path_of
 from segcut.io.strokes import read_label_strokes, read_strokes
 from segcut.io.writers.encoding import mask_suffix
 from segcut.pipeline.inputs.boxes import as_boxes
-from segcut.pipeline.inputs.hints import as_hints, as_marks, placed_prior
+from segcut.pipeline.inputs.hints import as_hints, as_marks, placed_layer, with_region
 from segcut.pipeline.options import ArrayOptions, FileOptions
 from segcut.pipeline.preparation import Prepared, warn_of_missing_objects
 from segcut.pipeline.segment_labels import label
@@ -61,18 +62,22 @@ def segment_file(request: FileRequest) -> Segmentation | Any:
     overlay, cutout : path, optional
         The image with the object outlined and tinted (three slices of a volume), and the object
         alone, with the image's depth, colour profile, resolution and EXIF.
-    backdrop, crop : optional
-        The `background` and `crop` of `Segmentation.cutout`. Here `background` means marks.
+    backdrop, crop, edge : optional
+        The `background`, `crop` and `edge` of `Segmentation.cutout`. Here `background` means marks.
     objects, measurements : path, optional
         The objects' numbers as an image or a volume, and a CSV file with a row for each.
     polygons : path, optional
-        Their outlines, within `tolerance` pixels: .geojson, .svg, .json (LabelMe) or .txt (YOLO).
+        Their outlines, within `tolerance` pixels: .geojson, .svg, .json (LabelMe), .txt (YOLO)
+        or .zip (ImageJ).
+    surface : path, optional
+        A volume's surface, as STL.
     names : str or list of str, optional
         The class of all objects, or of each box, in the polygons and the measurements.
     map_units : bool
         Give GeoJSON polygons and the measurements in a GeoTIFF's coordinate system.
-    fill_holes, grow
-        Applied in this order, as `Segmentation`'s methods do, and before `invert`.
+    fill_holes, min_size, max_size, border, grow
+        Applied in this order, as by `Segmentation`'s `fill_holes`, `filter` and `grow`, and before
+        `invert`.
     seeds : path, optional
         Strokes on the object and the background. They add to `foreground` and `background`.
     seeds_as : "auto", "labels", "opencv", "trimap" or "colours"
@@ -130,10 +135,7 @@ def segment_file(request: FileRequest) -> Segmentation | Any:
 
     result, exported = find(prepared, request, request, request.progress)
     segmented = time.perf_counter()
-    contents = {paths[n]: exporter.encoded(n, path, exported) for n, path in formats.items()}
-    for name, path in paths.items():
-        beside = exporter.sidecars(name, path, exported).items()
-        contents |= {Path(f"{path}{ending}"): data for ending, data in beside}
+    contents = exporter.files(paths, exported, formats)
     if isinstance(result, Segmentation) and "colours" in files:
         if result.colours is None:
             raise SegcutError(
@@ -175,15 +177,24 @@ def find(
         raise SegcutError(f"{named} describe `seeds`. Give that too.")
     if options.has_labels:
         return _find_labels(prepared, options, progress)
-    prior = placed_prior(options.prior, prepared.stored, options.max_pixels)
-    marks, reading = read_marks(prepared.stored, prepared.lifted, options)
-    hints = as_hints(prepared.lifted, options.box, *marks, prior, terms.unary, terms.pairwise)
+    hints, reading = hints_from(prepared, options, terms)
     solution = solve(prepared.segmenter, hints, progress)
     warn_of_missing_objects(solution, hints, prepared.lifted.name, stacklevel=4)
     result = prepared.result(solution, hints)
     result.stats.update({} if reading is None else {"seeds": reading})
     instances = options.applied(instances_of(result))
     return with_instances(result, instances), instances
+
+
+def hints_from(
+    prepared: Prepared, options: FileOptions, terms: ArrayOptions | None = None
+) -> tuple[Hints, str | None]:
+    """With their files read, and how the strokes were."""
+    terms = terms or ArrayOptions()
+    prior = placed_layer(options.prior, prepared.stored, "prior", options.max_pixels)
+    marks, reading = read_marks(prepared.stored, prepared.lifted, options)
+    hints = as_hints(prepared.lifted, options.box, *marks, prior, terms.unary, terms.pairwise)
+    return with_region(hints, options.within, prepared.stored, prepared.lifted), reading
 
 
 def read_marks(

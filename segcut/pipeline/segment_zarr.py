@@ -6,6 +6,7 @@ import os
 import shutil
 import warnings
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +14,7 @@ from segcut._errors import SegcutError, SegcutWarning
 from segcut._runtime.progress import Progress, portion, report
 from segcut.flow.answers.attempts import never_falling
 from segcut.io.images import image_stem, open_zarr
+from segcut.io.metadata.channels import Channel, channel_index
 from segcut.io.readers.ome_zarr import store_of
 from segcut.io.sources import PathLike
 from segcut.io.writers.ome_zarr import check_destination, labelled_image, written_whole
@@ -42,6 +44,7 @@ def segment_zarr(
     connectivity: int | None = None,
     spacing: Sequence[float] | None = None,
     window: Sequence[float] | None = None,
+    channel: Channel | None = None,
     invert: bool = False,
     frame: int | None = None,
     axes: str | None = None,
@@ -67,7 +70,7 @@ def segment_zarr(
     seeds : path, optional
         Zarr of the image's shape, or placed by its own scale and translation: 1 on the
         object, 2 on the background, 0 elsewhere.
-    box, model, smoothness, connectivity, spacing, window
+    box, model, smoothness, connectivity, spacing, window, channel
         As for `segment`.
     invert, frame, axes
         As for `segment_file`.
@@ -81,6 +84,9 @@ def segment_zarr(
         ``energy``, and ``files``.
     """
     pyramid = open_zarr(image, frame=frame, axes=axes)
+    if channel is not None:
+        index = channel_index(channel, pyramid.channels, pyramid.channel_names, pyramid.name)
+        pyramid = replace(pyramid, channel=index)
     given_shape, progress = pyramid.shape[-pyramid.given_axes :], never_falling(progress)
     options = SegmentOptions(
         model=model,

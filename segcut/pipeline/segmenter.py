@@ -17,7 +17,7 @@ from segcut.energy.measures.components import connected_to
 from segcut.io.default_model import Automatic
 from segcut.methods.base import Job, Prediction, Previous
 from segcut.methods.registry import Model, built_in
-from segcut.methods.selection import choose_model, rival_of
+from segcut.methods.selection import alternatives_to, choose_model, rival_of
 from segcut.results.uncertainty import uncertainty_of
 
 _SURE = 8.0  # a logit
@@ -49,20 +49,30 @@ class Segmenter:
     """One image, under any hints. Each model encodes it once."""
 
     def __init__(self, job: Job, asked: Model | Automatic | None) -> None:
-        self.job, self._asked = job, asked
+        self.job, self.asked = job, asked
+        self._others: tuple[str, ...] = ()  # that the last choice might have gone to
         self._encodings: dict[str, Any] = {}
         self._unprompted: tuple[str, Hints, Prediction] | None = None  # the last, for corrections
 
     @property
     def named_model(self) -> Model | None:
-        return self._asked if isinstance(self._asked, Model) else None
+        return self.asked if isinstance(self.asked, Model) else None
+
+    def with_model(self, model: Model) -> "Segmenter":
+        """One that takes no other, and shares what has been encoded."""
+        named = Segmenter(self.job, model)
+        named._encodings = self._encodings
+        return named
 
     def model_for(self, hints: Hints) -> Model:
-        if isinstance(self._asked, Model):
-            return self._asked
+        if isinstance(self.asked, Model):
+            return self.asked
         if hints.boxes == ():  # there is nothing to look for, so no network is fetched
             return built_in("photo")
-        return choose_model(self.job.lifted, hints, self._asked)
+        model, self._others = choose_model(
+            self.job.lifted, hints, self.asked, self.job.cutter.threads
+        )
+        return model
 
     def predict(self, model: Model, hints: Hints, previous: Previous | None = None) -> Prediction:
         job, method = self.job, model.method
@@ -102,6 +112,10 @@ class Segmenter:
         If the model was not named and its rival finds something else, the less doubtful counts.
         """
         found = self._solved(model, hints, progress, corrects)
+        if not self.named_model and (
+            others := self._others or alternatives_to(model, hints, found[1])
+        ):
+            found[0].stats["other_models"] = list(others)
         if self.named_model or (rival := rival_of(model, hints, found[1])) is None:
             return found
         both = found, self._solved(rival, hints, None, corrects)
@@ -122,7 +136,7 @@ class Segmenter:
         report(progress, 0.1)
         fitted = time.perf_counter()
         cut = cut_outline(prediction.energy, job.cutter, job.exact, portion(progress, 0.1, 0.98))
-        mask = _without_strays(cut.mask, prediction.support)
+        mask = without_strays(cut.mask, prediction.support)
         report(progress, 1.0)
         seconds = {"fit": fitted - start, "outline": time.perf_counter() - fitted}
         doubt = uncertainty_of(mask, prediction.energy, prediction.calibrated)
@@ -185,7 +199,7 @@ def _with_corrections(job: Job, model: Model, prediction: Prediction, hints: Hin
     return replace(prediction, energy=replace(energy, unary=unary), markers=state.markers)
 
 
-def _without_strays(mask: BoolArray, support: CoarseMask | None) -> BoolArray:
+def without_strays(mask: BoolArray, support: CoarseMask | None) -> BoolArray:
     """Keep the components that touch the coarse mask, an object mark or the prior."""
     if support is None or (hints := support.evidence.hints).unary is not None or not mask.any():
         return mask

@@ -7,6 +7,8 @@ from segcut._errors import SegcutError
 from segcut._runtime.arrays import Array
 from segcut.io.stored_image import StoredImage
 
+EDGES = "auto", "hard", "soft"
+
 
 def require_flat(shape: tuple[int, ...], name: str, output: str) -> None:
     if len(shape) == 3:
@@ -16,10 +18,26 @@ def require_flat(shape: tuple[int, ...], name: str, output: str) -> None:
         )
 
 
+def checked_edge(edge: str) -> str:
+    if not (isinstance(edge, str) and edge in EDGES):
+        raise SegcutError(f"edge must be one of {', '.join(EDGES)}, not {edge!r}.")
+    return edge
+
+
 def checked_growth(pixels: float) -> float:
     if not (isinstance(pixels, Real) and math.isfinite(pixels)):
         raise SegcutError(f"grow must be a number of pixels, negative to shrink, not {pixels!r}.")
     return float(pixels)
+
+
+def checked_sizes(min_size: float | None, max_size: float | None) -> tuple[float, float]:
+    for name, size in ("min_size", min_size), ("max_size", max_size):
+        if size is not None and not (isinstance(size, Real) and size >= 0):
+            raise SegcutError(f"{name} must be an area or a volume of 0 or more, not {size!r}.")
+    low, high = min_size or 0.0, math.inf if max_size is None else max_size
+    if low > high:
+        raise SegcutError(f"`min_size` is {low:g}, above `max_size`, so no object could stay.")
+    return float(low), float(high)
 
 
 def checked_tolerance(tolerance: float) -> float:

@@ -4,12 +4,17 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+from PIL import Image
 
 from segcut._errors import SegcutError
 from segcut._runtime.arrays import Array, FloatArray, IntArray, floats
+from segcut._runtime.signatures import method_called_with
 from segcut.io.stored_image import StoredImage
-from segcut.results.instances import instances_of_labels
+from segcut.results.instances import Instances, instances_of_labels
+from segcut.results.outputs import LabelMap
+from segcut.results.rendering import label_palette
 from segcut.results.segmentation import NO_LOGITS
+from segcut.results.showing import SaveRequest, notebook_png, picture_of, save
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,3 +71,18 @@ class LabelSegmentation:
         found, labels = instances_of_labels(self.labels, self._image, background)
         rows = found.measured(map_units)[1]
         return [row | {"label": label} for row, label in zip(rows, labels, strict=True)]
+
+    def overlay(self) -> Image.Image:
+        """The image with each label tinted; of a volume, three slices."""
+        return picture_of(LabelMap(self.labels, label_palette()), self._source())
+
+    @method_called_with(SaveRequest)
+    def save(self, request: SaveRequest) -> None:
+        """Write the labels to `output`, and other files as `segment_file` does: all or none."""
+        save(LabelMap(self.labels, label_palette()), self._source(), request)
+
+    def _repr_png_(self) -> bytes | None:
+        return None if self._image is None else notebook_png(self.overlay())
+
+    def _source(self) -> StoredImage:
+        return Instances(self.labels, self._image).source()

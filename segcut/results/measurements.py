@@ -1,6 +1,7 @@
 """The size, place and intensity of each object, in the units of the image's file."""
 
 import math
+from collections.abc import Collection
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,6 +12,7 @@ from segcut._runtime.tiling import Tiling
 from segcut.io.metadata.units import MILLIMETRES
 from segcut.io.stored_image import Geometry, StoredImage
 from segcut.results.checks import map_affine
+from segcut.results.shapes import shape_columns
 
 Row = dict[str, Any]
 
@@ -27,12 +29,19 @@ class Scale(NamedTuple):
 
 
 def measured(
-    numbers: Array, count: int, image: StoredImage, map_units: bool = False
-) -> tuple[list[str], list[Row]]:
-    """The columns, and a row for each object. One without pixels has None where it has no value."""
+    numbers: Array,
+    count: int,
+    image: StoredImage,
+    map_units: bool = False,
+    dropped: Collection[int] = (),
+) -> tuple[tuple[list[str], list[str]], list[Row]]:
+    """The columns of place and those of shape, and a row for each object that was not dropped.
+
+    One without pixels has None where it has no value.
+    """
     axes, channels = "xyz"[: numbers.ndim], image.pixels.shape[-1]
     scale = Scale(np.ones(2), 1, "pixel", None) if map_units else scale_of(image)
-    pixels, centres, means = _averages(numbers, count, image.pixels)
+    pixels, centres, means, sums = _averages(numbers, count, image.pixels)
     bounds = np.full((count, 2, len(axes)), np.nan)
     for index, window in enumerate(ndimage.find_objects(numbers, count) if count else []):
         if window is not None:
@@ -54,8 +63,15 @@ def measured(
         table |= {f"world_{axis}": world[n] for n, axis in enumerate("xyz")}
     if map_units:
         table |= _on_map(table, image)
+        affine = map_affine(image)[:2, :2]
+        scale = Scale(np.linalg.norm(affine, axis=0), abs(np.linalg.det(affine)), "", None)
+    first = list(table)
+    table |= shape_columns(numbers, count, scale.steps[::-1], scale.size)
+    table["sum_intensity"] = sums.mean(axis=0)
+    table |= {f"sum_channel_{n}": sums[n] for n in range(channels) if channels > 1}
     columns = ([None if v != v else v for v in column.tolist()] for column in table.values())
-    return list(table), [dict(zip(table, row, strict=True)) for row in zip(*columns, strict=True)]
+    rows = (dict(zip(table, row, strict=True)) for row in zip(*columns, strict=True))
+    return (first, list(table)[len(first) :]), [r for r in rows if r["object"] not in dropped]
 
 
 def _on_map(table: dict[str, Array], image: StoredImage) -> dict[str, Array]:
@@ -75,8 +91,8 @@ def _on_map(table: dict[str, Array], image: StoredImage) -> dict[str, Array]:
     }
 
 
-def _averages(numbers: Array, count: int, image: Array) -> tuple[Array, Array, Array]:
-    """Each object's pixels, mean index along x, y(, z), and mean of each channel where finite."""
+def _averages(numbers: Array, count: int, image: Array) -> tuple[Array, ...]:
+    """Each object's pixels, mean index along x, y(, z), and each channel's finite mean and sum."""
     pixels, places = np.zeros(count + 1, np.int64), np.zeros((numbers.ndim, count + 1))
     sums, known = np.zeros((2, image.shape[-1], count + 1))
     for core, _, _ in Tiling.of(numbers.shape, _TILE[numbers.ndim]).tiles():
@@ -90,7 +106,7 @@ def _averages(numbers: Array, count: int, image: Array) -> tuple[Array, Array, A
             sums[channel] += np.bincount(owners[is_known], values[is_known], count + 1)
             known[channel] += np.bincount(owners[is_known], minlength=count + 1)
     with np.errstate(invalid="ignore"):
-        return pixels[1:], (places / pixels)[:, 1:], (sums / known)[:, 1:]
+        return pixels[1:], (places / pixels)[:, 1:], (sums / known)[:, 1:], sums[:, 1:]
 
 
 def scale_of(image: StoredImage) -> Scale:

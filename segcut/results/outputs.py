@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import functools
 import warnings
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
@@ -22,9 +22,12 @@ from segcut.io.sources import PathLike
 from segcut.io.stored_image import StoredImage
 from segcut.io.writers import polygons, tables
 from segcut.io.writers.encoding import Content, encode, format_for
+from segcut.io.writers.stl import stl_bytes
 from segcut.results.checks import (
+    checked_edge,
     checked_growth,
     checked_margin,
+    checked_sizes,
     checked_tolerance,
     map_affine,
     require_flat,
@@ -37,7 +40,13 @@ if TYPE_CHECKING:
     from segcut.matting.backgrounds import Backdrop
 
 UNNAMED = "object"
-POLYGON_SUFFIXES = {"geojson": ".geojson", "svg": ".svg", "labelme": ".json", "yolo": ".txt"}
+POLYGON_SUFFIXES = {
+    "geojson": ".geojson",
+    "svg": ".svg",
+    "labelme": ".json",
+    "yolo": ".txt",
+    "imagej": ".zip",
+}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -46,15 +55,21 @@ class OutputOptions:
 
     backdrop: Backdrop | None = None
     crop: float | None = None
+    edge: str = "auto"
     tolerance: float = 0
     names: str | Sequence[str] | None = None
     map_units: bool = False
     grow: float = 0
     fill_holes: bool = False
+    min_size: float | None = None
+    max_size: float | None = None
+    border: bool = True
     invert: bool = False
 
     def __post_init__(self) -> None:
         checked_margin(self.crop)
+        checked_edge(self.edge)
+        checked_sizes(self.min_size, self.max_size)
         checked_tolerance(self.tolerance or 0)
         checked_growth(self.grow or 0)
 
@@ -62,6 +77,8 @@ class OutputOptions:
         if "cutout" not in wanted and not (self.backdrop is None and self.crop is None):
             way_out = "Give that too, or `background` for a point."
             raise SegcutError(f"`backdrop` and `crop` describe `cutout`. {way_out}")
+        if "cutout" not in wanted and self.edge != "auto":
+            raise SegcutError("`edge` describes `cutout`. Give that too.")
         if "polygons" not in wanted and self.tolerance:
             raise SegcutError("`tolerance` describes `polygons`. Give that too.")
         if self.map_units and not {"polygons", "measurements"} & set(wanted):
@@ -69,6 +86,8 @@ class OutputOptions:
 
     def applied(self, found: Instances) -> Instances:
         found = found.filled() if self.fill_holes else found
+        if not (self.min_size is None and self.max_size is None and self.border):
+            found = found.filtered(self.min_size, self.max_size, self.border)
         found = found.grown(self.grow) if self.grow else found
         return found.inverted() if self.invert else found
 
@@ -110,6 +129,20 @@ class Exporter:
             return OUTPUTS[output].encode(own, path, objects)
         return OUTPUTS[output].encode(self, path, found)
 
+    def files(
+        self,
+        paths: Mapping[str, Path],
+        found: Instances | LabelMap,
+        formats: Mapping[str, Path] | None = None,
+    ) -> dict[Path, bytes]:
+        """The outputs with their sidecars. `formats` are names whose extensions count instead."""
+        contents = {}
+        for output, path in paths.items():
+            contents[path] = self.encoded(output, (formats or paths)[output], found)
+            beside = self.sidecars(output, path, found).items()
+            contents |= {Path(f"{path}{ending}"): data for ending, data in beside}
+        return contents
+
     def sidecars(self, output: str, path: Path, found: Instances | LabelMap) -> dict[str, bytes]:
         """By what follows the file's name: GDAL's, for a picture that is on a map but no TIFF."""
         place = self.image.geometry.georeference
@@ -119,7 +152,7 @@ class Exporter:
             place = _composited(self, found).georeference or place
         if not (place.epsg and place.affine is not None) and output != "overlay":
             message = f"{path} cannot hold all of the image's place on the map. Use .tif for that."
-            warnings.warn(message, SegcutWarning, stacklevel=4)
+            warnings.warn(message, SegcutWarning, stacklevel=5)
         return {SIDECAR: text} if (text := place.sidecar()) else {}
 
     def raster(
@@ -160,7 +193,7 @@ def _mask(own: Exporter, path: Path, found: Instances | LabelMap) -> bytes:
     return own.raster(labels, path, "labels", palette)
 
 
-def _overlay(own: Exporter, path: Path, found: Instances | LabelMap) -> bytes:
+def overlay_of(lifted: LiftedImage, found: Instances | LabelMap) -> Array:
     from segcut.results.rendering import label_overlay, overlay, three_slices
 
     draw: Callable[[Array, Array], Array]
@@ -168,9 +201,14 @@ def _overlay(own: Exporter, path: Path, found: Instances | LabelMap) -> bytes:
         values, draw = found.mask, overlay
     else:
         values, draw = found.labels, functools.partial(label_overlay, palette=found.palette)
-    if values.ndim == 3:
-        return encode(three_slices(own.lifted, values, draw), path, "overlay")
-    return own.raster(draw(own.lifted.as_rgb(), values), path, "overlay")
+    return three_slices(lifted, values, draw) if values.ndim == 3 else draw(lifted.as_rgb(), values)
+
+
+def _overlay(own: Exporter, path: Path, found: Instances | LabelMap) -> bytes:
+    picture = overlay_of(own.lifted, found)
+    return (
+        encode(picture, path, "overlay") if own.is_volume else own.raster(picture, path, "overlay")
+    )
 
 
 def _cutout(own: Exporter, path: Path, found: Instances) -> bytes:
@@ -182,7 +220,9 @@ def _cutout(own: Exporter, path: Path, found: Instances) -> bytes:
 def _composited(own: Exporter, found: Instances) -> Cutout:
     from segcut.matting.compositing import cut_out
 
-    return cut_out(found.for_matting(), own.backdrop, checked_margin(own.options.crop))
+    return cut_out(
+        found.for_matting(own.options.edge), own.backdrop, checked_margin(own.options.crop)
+    )
 
 
 def _objects(own: Exporter, path: Path, found: Instances) -> bytes:
@@ -196,10 +236,11 @@ def _polygons(own: Exporter, path: Path, found: Instances) -> bytes:
     names = own.names_of(len(objects))
     ids = own.class_ids or polygons.class_ids(names)
     shapes = list(map(polygons.Shape, range(1, len(objects) + 1), names, ids, objects))
+    shapes = [shape for shape in shapes if shape.number not in found.dropped]
     height, width = found.mask.shape
     place = own.image.geometry.georeference if own.options.map_units else None
     drawing = polygons.Drawing(own.link, width, height, shapes, place.epsg if place else None)
-    return polygons.writer_for(path)(drawing).encode()
+    return polygons.encoded(drawing, path)
 
 
 def _check_measurements(own: Exporter, path: Path) -> None:
@@ -208,10 +249,30 @@ def _check_measurements(own: Exporter, path: Path) -> None:
 
 
 def _measurements(own: Exporter, path: Path, found: Instances) -> bytes:
-    columns, rows = found.measured(own.options.map_units)
-    for row, name in zip(rows, own.names_of(len(rows)), strict=True):
-        row |= {"image": tables.as_path(own.name), "name": name}
-    return tables.csv_bytes([*columns, "name", "image"], rows)
+    (of_place, of_shape), rows = found.measured(own.options.map_units)
+    names = own.names_of(len(rows) + len(found.dropped))
+    for row in rows:
+        row |= {"image": tables.as_path(own.name), "name": names[row["object"] - 1]}
+    return tables.csv_bytes([*of_place, "name", "image", *of_shape], rows)
+
+
+def _check_surface(own: Exporter, path: Path) -> None:
+    if not own.is_volume:
+        raise SegcutError(f"{own.image.name} is flat, and has no surface. Use `polygons`.")
+    if path.suffix.lower() != ".stl":
+        raise SegcutError(f"Cannot write the surface as {path}. End it in .stl.")
+
+
+def _surface(own: Exporter, path: Path, found: Instances) -> bytes:
+    from segcut.results.measurements import scale_of
+    from segcut.results.shapes import triangles_of
+
+    scale = scale_of(own.image)
+    affine = np.diag([*scale.steps, 1.0]) if scale.affine is None else scale.affine
+    space = " SPACE=RAS" * own.image.geometry.is_oriented  # which 3D Slicer looks for
+    return stl_bytes(
+        triangles_of(found.objects(), affine), f"segcut, in {scale.unit}.{space}".replace("µ", "u")
+    )
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -223,6 +284,7 @@ class OutputPaths:
     objects: PathLike | None = None
     polygons: PathLike | None = None
     measurements: PathLike | None = None
+    surface: PathLike | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -235,6 +297,7 @@ class OutputChoices:
     objects: bool = False
     polygons: str | None = None
     measurements: bool = False
+    surface: bool = False
 
 
 class Output(NamedTuple):
@@ -264,6 +327,8 @@ OUTPUTS = {
                        takes_labels=True, needs_objects=True),
     "measurements": Output("_measurements.csv", _measurements, _check_measurements,
                            piped=".csv", is_image=False, takes_labels=True, needs_objects=True),
+    "surface": Output("_surface.stl", _surface, _check_surface,
+                      piped=".stl", is_image=False, takes_labels=True, needs_objects=True),
 }
 # fmt: on
 
@@ -274,5 +339,8 @@ class Suffixes(NamedTuple):
     polygons: str = ""
 
     def ending(self, output: str) -> str:
+        if self.mask.startswith("s/") and output in ("overlay", "cutout"):  # a clip's _masks/
+            is_transparent = output == "cutout" and self.cutout != ".jpg"
+            return f"_{output}.webm" if is_transparent else f"_{output}.mp4"
         objects = ".tif" if self.mask == ".png" else self.mask  # a PNG counts only to 65,535
         return OUTPUTS[output].ending.format(objects=objects, **self._asdict())

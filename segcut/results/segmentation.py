@@ -8,11 +8,13 @@ from PIL import Image
 from segcut._errors import SegcutError
 from segcut._runtime.arrays import Array, BoolArray, FloatArray, IntArray
 from segcut._runtime.forks import cached_property
+from segcut._runtime.signatures import method_called_with
 from segcut.compat import pickles
 from segcut.energy.logits import PixelLogits
 from segcut.methods.colours import Colours, ColourSamples
 from segcut.results.checks import checked_margin
 from segcut.results.instances import Instances
+from segcut.results.showing import SaveRequest, notebook_png, picture_of, save
 
 # The methods import what they need, since SciPy's and scikit-image's modules are slow to load.
 if TYPE_CHECKING:
@@ -38,7 +40,8 @@ class Segmentation:
     stats : dict
         ``method``, the one that really ran, since a model may fall back on another; ``hint``, the
         kind of hint; ``refits``; ``seconds`` by stage; ``solver`` and its ``counters``; and
-        ``doubt``, an uncertainty from 0 to 1, which is high if the mask may well be wrong.
+        ``doubt``, an uncertainty from 0 to 1, which is high if the mask may well be wrong. If
+        the kind of image was unclear, ``other_models`` lists those to try next.
     """
 
     __module__ = "segcut"
@@ -80,18 +83,23 @@ class Segmentation:
         probabilities = self._logits.probabilities(self.mask.shape)
         return 1 - probabilities if instances_of(self).is_inverted else probabilities
 
-    def alpha(self) -> FloatArray:
+    def alpha(self, edge: str = "auto") -> FloatArray:
         """The alpha matte: for each pixel the share that is object, from 0 to 1.
 
-        It takes in hair and fur beside the mask where their colour stands out from the
-        background, and it includes the image's own transparency.
+        It includes the image's own transparency.
+
+        Parameters
+        ----------
+        edge : "auto", "hard" or "soft"
+            "auto" tells hair, fur and blur from hard edges, place by place. "hard" is a clean,
+            anti-aliased outline. "soft" keeps even the faintest strands, and some haze with them.
         """
         from segcut.matting.alpha import alpha_of
 
-        return alpha_of(instances_of(self).for_matting())
+        return alpha_of(instances_of(self).for_matting(edge))
 
     def cutout(
-        self, background: "Backdrop | None" = None, crop: float | None = None
+        self, background: "Backdrop | None" = None, crop: float | None = None, edge: str = "auto"
     ) -> Image.Image:
         """The object alone, as 8-bit RGBA, or as RGB on a background.
 
@@ -105,12 +113,16 @@ class Segmentation:
             cover the cutout.
         crop : number, optional
             Trim to the object and a margin of so many pixels, as far as the image goes.
+        edge : "auto", "hard" or "soft"
+            As for `alpha`.
         """
         from segcut.matting.backgrounds import read_backdrop
         from segcut.matting.compositing import cut_out
 
         backdrop = None if background is None else read_backdrop(background)
-        return cut_out(instances_of(self).for_matting(), backdrop, checked_margin(crop)).as_pillow()
+        return cut_out(
+            instances_of(self).for_matting(edge), backdrop, checked_margin(crop)
+        ).as_pillow()
 
     def objects(self) -> IntArray:
         """0 on the background, and 1, 2, ... on the objects.
@@ -154,10 +166,44 @@ class Segmentation:
 
         The keys are ``object``, ``area`` or ``volume``, ``unit``, ``pixels`` or ``voxels``,
         ``centroid_x``..., the bounds ``x0``... ``x1``..., and ``mean_intensity``; and where they
-        apply, ``mean_channel_0``... and ``world_x``... With `map_units`, areas and places are in
-        a GeoTIFF's coordinate system.
+        apply, ``mean_channel_0``... and ``world_x``... Then come ``perimeter`` or ``surface``,
+        ``diameter``, ``major_axis``, ``minor_axis``, ``roundness``, ``sum_intensity`` and
+        ``sum_channel_0``... With `map_units`, all are in a GeoTIFF's coordinate system.
         """
         return instances_of(self).measured(map_units)[1]
+
+    def filter(
+        self, min_size: float | None = None, max_size: float | None = None, border: bool = True
+    ) -> "Segmentation":
+        """A new result with only some of the objects. Unless boxes number them, they close up.
+
+        Parameters
+        ----------
+        min_size, max_size : number, optional
+            The least and the greatest area or volume that stays, in the unit of `measurements`.
+        border : bool
+            False drops the objects that touch the frame, or the outline of `within`.
+        """
+        return with_instances(self, instances_of(self).filtered(min_size, max_size, border))
+
+    def overlay(self) -> Image.Image:
+        """The image with the object tinted and outlined; of a volume, three slices."""
+        found = instances_of(self)
+        return picture_of(found, found.source())
+
+    @method_called_with(SaveRequest)
+    def save(self, request: SaveRequest) -> None:
+        """Write the mask to `output`, and other files as `segment_file` does: all or none.
+
+        Examples
+        --------
+        >>> result.save("mask.png", cutout="cat.png", measurements="cat.csv")  # doctest: +SKIP
+        """
+        found = instances_of(self)
+        save(found, found.source(), request)
+
+    def _repr_png_(self) -> bytes | None:
+        return None if instances_of(self).image is None else notebook_png(self.overlay())
 
     def grow(self, pixels: float) -> "Segmentation":
         """A new result whose outline lies so many pixels further out; if negative, further in.

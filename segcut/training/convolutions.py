@@ -6,6 +6,11 @@ import torch
 from torch import Tensor, nn
 
 
+def in_bfloat16() -> torch.autocast:
+    """Where the processor has it, and does not only emulate it."""
+    return torch.autocast("cpu", torch.bfloat16, torch.cpu._is_avx512_bf16_supported())
+
+
 class Convolutions(nn.Module):
     def __init__(self, shapes: Mapping[str, tuple[int, ...]]) -> None:
         super().__init__()

@@ -11,7 +11,7 @@ from numpy.testing import assert_array_equal
 import segcut
 from segcut.io.images import read_image
 from segcut.io.strokes import read_label_strokes, read_strokes
-from segcut.pipeline.inputs.hints import placed_prior
+from segcut.pipeline.inputs.hints import placed_layer
 from tests.helpers import command
 
 nibabel, nrrd = pytest.importorskip("nibabel"), pytest.importorskip("nrrd")
@@ -46,7 +46,7 @@ def test_flipped_reordered_and_cropped(scan, order, flips, window):
     strokes, wanted = read_strokes("a.nii", image=scan), only(window).T
     assert_array_equal(strokes.foreground + 2 * strokes.background, wanted)
     assert_array_equal(read_label_strokes("a.nii", image=scan).seeds, wanted)
-    assert_array_equal(placed_prior("a.nii", scan), wanted)
+    assert_array_equal(placed_layer("a.nii", scan, "prior"), wanted)
 
 
 def test_another_format_space_and_unit(scan):
@@ -60,7 +60,7 @@ def test_a_coarser_prior_is_resampled(scan):
     coarse = nifti(MARKS).slicer[1::3, 1::3]
     coarse.to_filename("a.nii")
     wanted = np.asarray(coarse.dataobj).repeat(3, 0).repeat(3, 1)
-    assert_array_equal(placed_prior("a.nii", scan), wanted.T)
+    assert_array_equal(placed_layer("a.nii", scan, "prior"), wanted.T)
 
 
 def test_beyond_a_crop_nothing_is_marked_whatever_0_means(scan):
@@ -79,7 +79,7 @@ def test_the_spacing_option_does_not_move_strokes(scan):
 def test_a_made_up_affine_is_not_believed(scan, affine):
     nifti(MARKS, affine).to_filename("a.nii")
     with pytest.warns(segcut.SegcutWarning, match="matched by index"):
-        assert_array_equal(placed_prior("a.nii", scan), MARKS.T)
+        assert_array_equal(placed_layer("a.nii", scan, "prior"), MARKS.T)
 
 
 def test_a_crop_of_another_scan_is_refused(scan):
@@ -91,14 +91,16 @@ def test_a_crop_of_another_scan_is_refused(scan):
 def test_one_slice_takes_its_strokes_from_the_volume_and_gives_them_to_it(scan):
     nifti(MARKS).to_filename("all.nii")
     nifti(MARKS).slicer[:, :, 4:5].to_filename("one.nii")
-    assert_array_equal(placed_prior("all.nii", read_image("scan.nii", frame=4)), MARKS[..., 4].T)
-    assert_array_equal(placed_prior("one.nii", scan), only(np.s_[..., 4]).T)
+    assert_array_equal(
+        placed_layer("all.nii", read_image("scan.nii", frame=4), "prior"), MARKS[..., 4].T
+    )
+    assert_array_equal(placed_layer("one.nii", scan, "prior"), only(np.s_[..., 4]).T)
 
 
 @pytest.mark.parametrize("axes", ["TYX", "ZYX"])
 def test_strokes_are_those_of_the_images_frame(scan, axes):
     tifffile.imwrite("a.tif", MARKS, imagej=True, metadata={"axes": axes})
-    assert_array_equal(placed_prior("a.tif", read_image("a.tif", frame=5)), MARKS[5])
+    assert_array_equal(placed_layer("a.tif", read_image("a.tif", frame=5), "prior"), MARKS[5])
 
 
 @pytest.mark.parametrize("names", [("whole.nii", "crop.nii"), ("crop.nii", "whole.nii")])

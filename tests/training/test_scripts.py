@@ -12,24 +12,26 @@ def test_the_organ_network_is_the_same_in_pytorch_and_numpy():
     torch = required_in_ci("torch")
     from organs.anatomy import random_anatomy
     from organs.episodes import start_episode
-    from organs.run import TrainableVolumeUNet
 
     from segcut.io.models import FOLDER
     from segcut.io.weights import read_tensors
-    from segcut.methods.organ.prompts import input_planes
-    from segcut.network.volume_unet import VolumeUNet
+    from segcut.methods.organ.prompts import PLANES, input_planes
+    from segcut.network.residual_unet import ResidualUNet, forward
     from segcut.training.plan import as_stored
+    from segcut.training.residual_unet import TrainableResidualUNet
 
-    network, rng, anatomy = TrainableVolumeUNet(), np.random.default_rng(0), random_anatomy(10**6)
+    network = TrainableResidualUNet(PLANES, 1, axes=3)
+    rng, anatomy = np.random.default_rng(0), random_anatomy(10**6)
     stored = read_tensors(FOLDER / "scan.safetensors")[0]
     network.load_state_dict({name: torch.from_numpy(own) for name, own in stored.items()})
     scores = []
     for episode in [start_episode(rng, anatomy) for _ in range(8)]:
         planes, truth = input_planes(episode.values, episode.prompt), episode.truth > 0.5
-        logits = VolumeUNet(as_stored(network), threads=2).logits(planes)
+        logits = ResidualUNet(as_stored(network), threads=2).outputs(planes)[0]
         scores.append(2 * (truth & (logits > 0)).sum() / (truth.sum() + (logits > 0).sum()))
     with torch.no_grad():
-        np.testing.assert_allclose(logits, network(torch.from_numpy(planes[None]))[0], atol=0.01)
+        theirs = forward(network, torch.from_numpy(planes[None]))[0, 0]
+    np.testing.assert_allclose(logits, theirs, atol=0.01)
     assert np.median(scores) > 0.7
 
 

@@ -16,10 +16,11 @@ from segcut.batch.state.ledger import Entry, Ledger
 from segcut.batch.tasks import UNDECIDED, Outcome, Task
 from segcut.compat import records
 from segcut.datasets import places
-from segcut.datasets.folders import mask_suffixes, split_suffix
-from segcut.datasets.items import FILE_HINTS, STATE_FOLDER, Item
+from segcut.datasets.folders import is_video, mask_suffixes, split_suffix
+from segcut.datasets.items import STATE_FOLDER, Item, file_hints
 from segcut.datasets.sources import inner_stem, stem_of
 from segcut.datasets.yolo import beside
+from segcut.io.clips.opening import has_frames
 from segcut.io.default_model import Automatic, photo_model, preferred_photo_model
 from segcut.io.models import WEIGHT_KEYS, is_built_in, read_model
 from segcut.results.outputs import OUTPUTS, Suffixes
@@ -87,20 +88,26 @@ class Planner:
 
     def is_no_input(self, place: str) -> bool:
         """True of an earlier run's output, and of a hint file that serves all images."""
-        is_hint = place in map(self._options.get, FILE_HINTS)
+        is_hint = place in map(self._options.get, file_hints(self._options))
         return is_hint or self._ledger.has_file("output", places.real(place))
 
     def is_recorded(self, name: str) -> bool:
         """True if an earlier run took this name for an image."""
         return self._ledger.has_file("image", name)
 
-    def plan(self, items: Iterator[Item]) -> None:
+    def plan(self, items: Iterator[Item], with_videos: bool = False) -> None:
         """Give each item a stem, and an outcome unless it is still to do."""
         for item in items:
+            if with_videos and _is_clip(item):
+                item.hints["clip"] = True
             self._ledger.add(item)
             for place in filter(
                 None,
-                [item.place, item.label_file, *map((self._options | item.hints).get, FILE_HINTS)],
+                [
+                    item.place,
+                    item.label_file,
+                    *map((hints := self._options | item.hints).get, file_hints(hints)),
+                ],
             ):
                 self._ledger.note_file("input", places.real(place))
         for entry in self._ledger.entries():
@@ -245,7 +252,7 @@ class Planner:
         slices = [places.version(places.join(item.place, name)) for name in item.slices]
         facts = self._options | item.hints
         facts["image"] = slices or image_version(item.place)
-        facts |= {kind: hint_version(facts[kind]) for kind in FILE_HINTS if kind in facts}
+        facts |= {kind: hint_version(facts[kind]) for kind in file_hints(facts)}
         facts.pop("solver", None)
         if {"polygons", "measurements"} & set(self._layout.contents) and item.names:
             facts["classes of the boxes"] = item.names
@@ -255,6 +262,13 @@ class Planner:
             facts["model"] = self._models[model]
         text = json.dumps(facts, sort_keys=True, default=str)
         return hashlib.sha256(text.encode()).hexdigest()[:32]
+
+
+def _is_clip(item: Item) -> bool:
+    may_move = item.name.lower().endswith((".gif", ".webp", ".png", ".apng", ".tif", ".tiff"))
+    return is_video(item.name) or (
+        may_move and not places.is_url(item.place) and has_frames(Path(item.place))
+    )
 
 
 def _is_flat(item: Item) -> bool:

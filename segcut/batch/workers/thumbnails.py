@@ -12,12 +12,12 @@ from segcut.energy.resample import resize_nearest
 from segcut.results import rendering
 
 
-def thumbnail(lifted: LiftedImage, found: Array) -> bytes:
+def thumbnail(lifted: LiftedImage, found: Array, side: int = THUMBNAIL_SIDE) -> bytes:
     """The image under its mask or labels, as JPEG. Of a volume, the slice that shows the most."""
     planes = found.reshape(-1, *found.shape[-2:])
     depth = int(np.count_nonzero(planes, axis=(1, 2)).argmax()) if len(planes) > 1 else 0
     height, width = planes[depth].shape
-    scale = min(THUMBNAIL_SIDE / max(height, width), 1)
+    scale = min(side / max(height, width), 1)
     size = max(round(width * scale), 1), max(round(height * scale), 1)
     every = slice(None, None, max(int(0.25 / scale), 1))
     picture = Image.fromarray(lifted.as_rgb((depth, every, every)))

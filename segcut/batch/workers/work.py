@@ -21,7 +21,7 @@ from segcut.batch.workers.thumbnails import thumbnail
 from segcut.datasets import places
 from segcut.datasets.coco import encode_mask, encode_polygons
 from segcut.datasets.folders import mask_suffixes
-from segcut.datasets.items import FILE_HINTS
+from segcut.datasets.items import file_hints
 from segcut.datasets.locating import relative_name
 from segcut.datasets.yolo import in_pixels
 from segcut.io.default_model import Automatic
@@ -81,13 +81,17 @@ def _segment(task: Task, threads: int, admit: Admission, copies: dict[str, Path]
     with contextlib.ExitStack() as stack:
         image = stack.enter_context(places.reading_image(task.image, task.slices))
         copies[task.image], plain = image, dict(task.options)
-        for kind in plain.keys() & FILE_HINTS:
+        for kind in file_hints(plain):
             copies[task.options[kind]] = plain[kind] = stack.enter_context(
                 places.reading(plain[kind])
             )
         stack.enter_context(admit(image))
         options = from_plain(plain, threads=threads)
         options.refuse_with_labels(task.files)
+        if plain.get("clip"):
+            from segcut.batch.workers.clips import segment_clip
+
+            return segment_clip(task, image, options)
         stored = options.read(image)
         if "yolo" in plain:
             options = replace(options, box=in_pixels(plain["yolo"], stored.shape))

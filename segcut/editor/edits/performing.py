@@ -104,7 +104,7 @@ def automatic(
     solution = segmenter.solve(model, as_hints(lifted, None, *sides))[0]
     mask, draft.model = solution.mask.reshape(lifted.given_shape), model.name
     if is_field and mask.shape == context.full_shape:
-        found = Instances(mask, markers=solution.markers).objects()
+        found = Instances(mask, markers=solution.markers, spacing=lifted.given_spacing).objects()
         if (count := int(found.max())) <= MOST_OBJECTS:
             start = Start(
                 found.astype(np.uint16),

@@ -105,7 +105,9 @@ class Work:
         solution, hints = self._step.solution, self._step.hints
         if solution.model.method.takes_look_alikes and hints.foreground is not None:
             numbers = Instances(
-                solution.mask.reshape(self._context.shape), markers=solution.markers
+                solution.mask.reshape(self._context.shape),
+                markers=solution.markers,
+                spacing=self._context.lifted.given_spacing,
             ).objects()
             mask = (
                 np.isin(numbers, numbers[self.seeds == OBJECT]).reshape(solution.shape)

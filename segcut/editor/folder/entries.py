@@ -13,21 +13,25 @@ from segcut.compat import journals
 from segcut.datasets import places
 from segcut.datasets.folders import find_images, long_stem
 from segcut.datasets.items import STATE_FOLDER, Item
-from segcut.editor.folder.entry import Entry, FromBatch
+from segcut.editor.folder.entry import Entry, FrameOf, FromBatch
+from segcut.io.clips.opening import is_video, open_clip
 from segcut.io.images import image_stem
+from segcut.video.masks import usual_folder
 
 
-def entries(given: Path, output: Path | None) -> list[Entry]:
+def entries(given: Path, output: Path | None, as_clip: bool = False) -> list[Entry]:
     """The file, or the images under the folder: a batch's most doubtful first, the rest by name."""
     if not os.path.exists(given):  # noqa: PTH110  (never raises)
         raise SegcutError(f"There is no file or folder {given}.")
-    root, items = given.parent, [Item(given.name, places.place_of(given))]
-    if given.is_dir():
-        root, items = _listed(given, output)
-    top = output or root
-    found = list(_named(items, root, top))
-    if (top / STATE_FOLDER).is_dir():
-        found = _with_batch(found, top)
+    if as_clip or is_video(given):
+        found = _frames(given, top := output or usual_folder(given))
+    else:
+        root, items = given.parent, [Item(given.name, places.place_of(given))]
+        if given.is_dir():
+            root, items = _listed(given, output)
+        found = list(_named(items, root, top := output or root))
+        if (top / STATE_FOLDER).is_dir():
+            found = _with_batch(found, top)
     if not found:
         raise SegcutError(f"{given} holds no images. Name a folder that does, or one file.")
     try:
@@ -37,6 +41,25 @@ def entries(given: Path, output: Path | None) -> list[Entry]:
     if not _is_writable(top):
         raise SegcutError(f"{top} is read-only, so no stroke could be kept. Give `output`.")
     return found
+
+
+def _frames(given: Path, folder: Path) -> list[Entry]:
+    """Their masks are those that `segcut run` writes."""
+    clip = open_clip(given)
+    if len(clip.frame(0).image.shape) == 3:
+        raise SegcutError(f"The frames of {given} are volumes. The editor takes flat ones only.")
+    count = clip.count or sum(1 for _ in clip.frames())
+    return [
+        Entry(
+            f"{given.name}, frame {n}",
+            given,
+            folder,
+            stem,
+            folder / f"{stem}.segcut.json",
+            frame=FrameOf(clip, n),
+        )
+        for n, stem in enumerate(map(clip.stem_of, range(count)))
+    ]
 
 
 def _listed(folder: Path, output: Path | None) -> tuple[Path, list[Item]]:

@@ -7,6 +7,7 @@ from typing import Any
 
 from segcut.batch.state.plan import Layout
 from segcut.datasets import places
+from segcut.io.clips.clip import Clip, Frame
 from segcut.io.images import StoredImage
 from segcut.io.writers.encoding import mask_suffix
 from segcut.pipeline.inputs.image import with_spacing
@@ -35,6 +36,15 @@ class FromBatch:
 
 
 @dataclass(frozen=True)
+class FrameOf:
+    clip: Clip
+    number: int
+
+    def read(self) -> Frame:
+        return self.clip.frame(self.number)
+
+
+@dataclass(frozen=True)
 class Entry:
     name: str  # for the page
     image: Path
@@ -43,6 +53,7 @@ class Entry:
     journal: Path
     batch: FromBatch | None = None
     slices: tuple[str, ...] = ()  # of a DICOM series: its files within `image`
+    frame: FrameOf | None = None  # if `image` is a clip
 
     @property
     def options(self) -> Mapping[str, Any]:
@@ -61,13 +72,15 @@ class Entry:
         return self.folder / f"{self.stem}{ending}"
 
     def mask_file(self, stored: StoredImage) -> Path:
-        return self.beside(Suffixes(mask_suffix(stored)).ending("mask"))
+        return self.beside(Suffixes(".png" if self.frame else mask_suffix(stored)).ending("mask"))
 
     def objects_file(self, stored: StoredImage) -> Path:
         return self.beside(Suffixes(mask_suffix(stored)).ending("objects"))
 
     def read(self) -> StoredImage:
         """As the batch read it."""
+        if self.frame is not None:
+            return self.frame.read().image
         options = ReadOptions(**{f.name: self.options.get(f.name) for f in fields(ReadOptions)})
         place = places.place_of(self.image) if self.slices else str(self.image)
         with places.reading_image(place, self.slices) as file:

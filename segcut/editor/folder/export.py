@@ -20,7 +20,7 @@ from segcut.editor.edits.journal import glimpse
 from segcut.editor.folder.entry import Entry
 from segcut.editor.folder.results import read_result
 from segcut.io.output import write_whole
-from segcut.io.writers.polygons import Drawing, Piece, Shape, plain, writer_for
+from segcut.io.writers.polygons import Drawing, Piece, Shape, encoded, plain
 from segcut.pipeline.inputs.image import lift
 from segcut.results.polygons import outlines
 
@@ -136,7 +136,7 @@ def _write_yolo(images: list[_Labelled], ids: dict[str, int], target: Path) -> N
                 file.parent.mkdir(parents=True, exist_ok=True)
             _copy_image(entry, copy)
             shapes = [Shape(0, one.name, ids[one.name], one.pieces) for one in objects]
-            labels.write_text(writer_for(labels)(Drawing(name, width, height, shapes)))
+            labels.write_bytes(encoded(Drawing(name, width, height, shapes), labels))
         text = yolo.description({"train": [_TRAIN], "val": [_TRAIN]}, list(ids))
         (made / "data.yaml").write_text(text, encoding="utf-8")
         target.mkdir(exist_ok=True)

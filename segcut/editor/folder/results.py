@@ -10,6 +10,7 @@ import numpy as np
 
 from segcut._errors import SegcutError
 from segcut._runtime.arrays import Array
+from segcut.batch.tasks import THUMBNAIL_SIDE
 from segcut.batch.workers.kept_mask import kept_numbers, read_kept_mask
 from segcut.batch.workers.receipts import Receipt
 from segcut.batch.workers.thumbnails import thumbnail
@@ -28,12 +29,15 @@ from segcut.pipeline.segment_file import read_marks
 from segcut.results.instances import Instances
 from segcut.results.outputs import UNNAMED
 from segcut.results.overlaps import numbered_by_boxes
+from segcut.video.masks import read_numbers
 
 _MARK_OPTIONS = "foreground", "background", *(field.name for field in fields(StrokeOptions))
 
 
 def read_result(entry: Entry, stored: StoredImage, saved_names: Sequence[str]) -> Start | None:
     """None without a mask of the image's size. `saved_names` are those that the editor gave."""
+    if entry.frame is not None:
+        return _of_frame(entry, stored, saved_names)
     has_labels = bool(entry.options.keys() & {"labels", "classes"})
     try:
         mask = read_kept_mask(places.place_of(entry.mask_file(stored)), stored, has_labels)
@@ -71,6 +75,16 @@ def as_field(start: Start, markers: Array | None) -> Start:
         return start
     objects = numbers.astype(np.uint16), start.names * count, (None,) * count
     return replace(start, numbers=objects[0], names=objects[1], boxes=objects[2], is_field=True)
+
+
+def _of_frame(entry: Entry, stored: StoredImage, saved_names: Sequence[str]) -> Start | None:
+    try:
+        numbers = read_numbers(entry.mask_file(stored), stored)
+    except SegcutError:
+        return None
+    if (count := max(int(numbers.max()), 1)) > MOST_OBJECTS:
+        return None
+    return Start(numbers.astype(np.uint16), _names(saved_names, count), (None,) * count)
 
 
 def _of_labels(labels: Array, entry: Entry) -> Start:
@@ -115,15 +129,15 @@ def with_hints(start: Start, entry: Entry, stored: StoredImage, lifted: LiftedIm
     return replace(start, marks=marks) if marks.any() and len(start.names) == 1 else start
 
 
-def thumbnail_of(entry: Entry) -> bytes:
+def thumbnail_of(entry: Entry, side: int = THUMBNAIL_SIDE) -> bytes:
     """The image under its saved mask, as JPEG."""
-    if entry.batch is not None and not os.path.exists(entry.journal):  # noqa: PTH110
+    if entry.batch is not None and side == THUMBNAIL_SIDE and not os.path.exists(entry.journal):  # noqa: PTH110
         with contextlib.suppress(OSError):
             return entry.batch.thumbnail.read_bytes()
     stored = entry.read()
     result = read_result(entry, stored, glimpse(entry.journal).saved_names)
     numbers = np.zeros(stored.shape, bool) if result is None else result.numbers
-    return thumbnail(lift(stored), numbers if result and result.is_labels else numbers > 0)
+    return thumbnail(lift(stored), numbers if result and result.is_labels else numbers > 0, side)
 
 
 def _numbers(entry: Entry, stored: StoredImage, mask: Array) -> Array | None:

@@ -8,6 +8,7 @@
  * @property {string[]} names
  * @property {Status[]} statuses
  * @property {boolean[]} unsaved
+ * @property {boolean} isClip then its images are frames
  * @property {boolean} isTeaching whether some strokes have taught
  * @property {(number | null)[]} doubts
  * @property {string[]} classes that have been saved
@@ -21,7 +22,7 @@
  * @typedef {Owner & {kind: "settings", model: string | null, smoothness: number}} Settings
  * @typedef {"clear" | "undo" | "redo" | "save" | "leave" | "accept" | "prepare" | "name" | "delete"} Verb
  * @typedef {Owner & ({kind: "merge", other: number} | {kind: "spacing", lengths: number[], unit: string}
- *   | {kind: "teach", stroke?: Stroke})} Other
+ *   | {kind: "teach", stroke?: Stroke} | {kind: "edge", edge: string})} Other
  * @typedef {Stroke | Box | Settings | Other | Owner & {kind: Verb}} Action
  *
  * @typedef {object} Plane axes count as in an array: z, y, x
@@ -58,6 +59,7 @@
  * @property {boolean} hasOwnSpacing
  * @property {boolean} isField
  * @property {string} notice
+ * @property {string} edge of the cutout
  * @property {boolean} isCt
  * @property {Thing[]} objects
  * @property {number} nextObject
@@ -113,6 +115,17 @@ export async function doubt(index, axis, at) {
  */
 export async function cells(index, axis, at, key) {
   return new Uint16Array(await (await request(`images/${index}/cells/${axis}/${at}/${key}`)).arrayBuffer());
+}
+
+/**
+ * Carry this frame's objects on for a moment. Null goes on in the same direction.
+ * @param {number} index @param {boolean | null} isForward @returns {Promise<{written: number[], isDone: boolean}>}
+ */
+export const carry = async (index, isForward) => (await request(`images/${index}/carry`, isForward)).json();
+
+/** With its alpha matte. @param {number} index */
+export async function cutout(index) {
+  return createImageBitmap(await (await request(`images/${index}/cutout`)).blob());
 }
 
 /** @param {number} index @param {number} axis @param {number} at @param {number[] | null} window */

@@ -41,6 +41,12 @@ export class Filmstrip {
     this.#show();
   }
 
+  /** Its mask was written elsewhere. @param {number} index */
+  renew(index) {
+    this.#versions.set(index, (this.#versions.get(index) ?? 0) + 1);
+    this.#show();
+  }
+
   #count() {
     const counts = { unseen: 0, accepted: 0, corrected: 0, unsaved: 0 }, { statuses, unsaved } = this.overview;
     statuses.forEach((status, index) => counts[unsaved[index] ? "unsaved" : status]++);
@@ -73,7 +79,7 @@ export class Filmstrip {
     const name = this.overview.names[index], doubt = this.overview.doubts[index];
     const row = make(
       "button", { title: name, onclick: () => this.onChosen(index) },
-      make("img", { alt: "" }), make("span", { className: "file" }, name), make("span", {}),
+      make("img", { alt: "" }), make("span", { className: "file" }, this.overview.isClip ? `frame ${index}` : name), make("span", {}),
       make("small", {}, doubt === null ? "" : `doubt ${doubt.toFixed(2)}`),
     );
     row.style.top = `${ROW * index}px`;

@@ -65,6 +65,11 @@ export class Folder {
     });
   }
 
+  /** The next image has changed on the disk. */
+  forgetAhead() {
+    this.#ahead = null;
+  }
+
   /** Show what the disk holds now: saving or another program may have changed it. */
   async #catchUp() {
     const { scene } = this;

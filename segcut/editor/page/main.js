@@ -8,12 +8,14 @@ import { Gestures } from "./gestures.js";
 import * as panel from "./panel.js";
 import { enqueue, isBusy } from "./queue.js";
 import { Stage } from "./stage.js";
+import { Timeline } from "./timeline.js";
 import { Tools } from "./tools.js";
 
 /** @typedef {import("./scene.js").Scene} Scene @typedef {import("./tools.js").Tool} Tool */
 
 const overview = await api.overview();
 const folder = new Folder(overview, showAnotherScene, show);
+const timeline = new Timeline(folder);
 const tools = new Tools(() => folder.scene);
 let used = 0; // the plane that the pointer was over last
 let lastName = "object"; // which the next new object gets
@@ -38,10 +40,16 @@ function show() {
   if (folder.scene) panel.showScene(folder.scene, used, tools.isStartingObject ? lastName : null);
   tools.show();
   for (const stage of stages) stage.redraw();
+  const { scene } = folder;
+  if (stages[0].view !== "cutout" || !scene || scene.isVolume || scene.cutout?.state === scene.state) return;
+  enqueue(async () => {
+    if (await folder.scene?.refreshCutout()) stages[0].redraw();
+  });
 }
 
 function showAnotherScene() {
   used = 0;
+  timeline.follow();
   for (const each of gestures) each.abort();
   for (const stage of stages) stage.scene = folder.scene;
   if (tools.hand().tool === "cursor") tools.choose(api.OBJECT);
@@ -128,6 +136,7 @@ function chooseObject(key) {
 
 /** @param {number} place @param {number} slices */
 function leaf(place, slices) {
+  if (overview.isClip) return folder.go(() => folder.index + slices);
   look((scene) => {
     const { axis } = scene.state.planes[place];
     scene.setSlice(axis, scene.cursor[axis] + slices);
@@ -188,6 +197,12 @@ byId("depth-axis").onchange = () => {
   byId("depth-axis").blur();
   look((scene) => (scene.depthAxis = Number(byId("depth-axis").value)));
 };
+byId("edge").onchange = () => {
+  byId("edge").blur();
+  const edge = byId("edge").value;
+  act(() => ({ kind: "edge", edge }));
+  chooseView("cutout");
+};
 byId("smoothness").oninput = panel.showSmoothness;
 byId("model").onchange = byId("smoothness").onchange = () => {
   byId("model").blur(); // or it would take the shortcuts for itself
@@ -228,7 +243,10 @@ listenToKeys({
   ",": () => leaf(used, -1),
   ".": () => leaf(used, 1),
   k: () => enqueue(async () => byId("class").select()),
-  escape: () => gestures.forEach((each) => each.abort()),
+  escape: () => {
+    timeline.stop();
+    gestures.forEach((each) => each.abort());
+  },
 });
 panel.offerModels(overview.models);
 panel.offerClasses(overview.classes);

@@ -103,6 +103,7 @@ function showSettings({ state, thing }) {
   byId("model").children[0].textContent = chosen ? `auto: ${chosen}` : "auto";
   byId("smoothness").value = String(thing?.smoothness ?? 1);
   byId("smoothness").disabled = !thing;
+  byId("edge").value = state.edge;
   showSmoothness();
 }
 

@@ -13,6 +13,8 @@ const DIM = 0.4; // of white: a darker image opens stretched
 export class Scene {
   /** By plane. @type {Slice[]} */
   slices = [];
+  /** The matted cutout, and the state that it shows. @type {{picture: ImageBitmap, state: api.State} | null} */
+  cutout = null;
 
   /** @param {number} index @param {api.State} state @param {string[]} colours */
   constructor(index, state, colours) {
@@ -83,6 +85,16 @@ export class Scene {
   /** @param {number} axis @param {number} at */
   setSlice(axis, at) {
     this.cursor[axis] = Math.min(Math.max(at, 0), shapeOf(this.state)[axis] - 1);
+  }
+
+  /** Returns whether there was a new one to fetch. */
+  async refreshCutout() {
+    const { state } = this;
+    if (this.isVolume || this.cutout?.state === state) return false;
+    const picture = await api.cutout(this.index);
+    this.cutout?.picture.close();
+    this.cutout = { picture, state };
+    return true;
   }
 
   /** Fetch what has changed. */

@@ -133,9 +133,10 @@ export class Stage {
     };
     const isLone = scene.state.objects.length <= 1;
     if (this.view === "mask") return cover(layers.mask(isLone));
-    cover(picture);
+    const matted = this.view === "cutout" && scene.cutout?.state === scene.state ? scene.cutout.picture : null;
+    cover(matted ?? picture);
     if (this.view === "cutout") {
-      cover(layers.objects, 1, "destination-in");
+      if (!matted) cover(layers.objects, 1, "destination-in");
       context.globalCompositeOperation = "destination-over";
       context.fillStyle = chequers(context);
       context.fill(this.#placed((path) => path.rect(0, 0, width, height)));

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from segcut._runtime.arrays import Array, FloatArray, IntArray, Shape, Window, floats
+from segcut._runtime.arrays import Array, FloatArray, IntArray, Shape, floats
 from segcut._runtime.jit import at, kernel
 from segcut._runtime.lanes import LANES, copies, filled, if_negative, load, store
 from segcut.energy.resample import Band, apply_band, blur, cell_of, linear_band
@@ -89,7 +89,10 @@ def log_ratio(
 
 
 def look_up(
-    table: FloatArray, codes: Codes, shape: Shape | None = None, window: Window | None = None
+    table: FloatArray,
+    codes: Codes,
+    shape: Shape | None = None,
+    window: Sequence[slice | Array] | None = None,
 ) -> FloatArray:
     """Each pixel's entry of `table`, interpolated between cells.
 

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.lib import format as npy
 
 from segcut._errors import SegcutError
-from segcut.io.readers.request import ReadRequest, arranged
+from segcut.io.readers.request import ReadRequest, arranged, frame_axes
 from segcut.io.stored_image import Geometry, StoredImage
 
 MOST_AUTO_CHANNELS, MOST_BANDS = 4, 16  # of a last axis: channels, or else in doubt
@@ -19,10 +19,17 @@ def read(file: BinaryIO, request: ReadRequest) -> StoredImage:
         raise SegcutError(f"{request.name} holds no image, but {dtype} of shape {shape}.")
     axes = request.chosen_axes(shape) or usual_axes(shape, request)
     channels = shape[axes.index("C")] if "C" in axes else 1
-    pixels_along = [length for length, axis in zip(shape, axes, strict=True) if axis != "C"]
-    request.admit(pixels_along, channels * dtype.itemsize)
+    mapped = (
+        request.path
+        if request.frame is not None and request.path and request.path.is_file()
+        else None
+    )
+    unread = frame_axes(axes, request) if mapped else []
+    lengths = [n for place, n in enumerate(shape) if axes[place] != "C" and place not in unread]
+    request.admit(lengths, channels * dtype.itemsize)
     file.seek(0)
-    pixels, order = arranged(np.load(file, allow_pickle=False), axes, request)
+    array = np.load(mapped, "r") if mapped and unread else np.load(file, allow_pickle=False)
+    pixels, order = arranged(np.asarray(array), axes, request)
     return StoredImage(pixels, request.name, geometry=Geometry("npy", order))
 
 

@@ -41,6 +41,8 @@ class Pyramid:
     multiscale: dict[str, Any]  # the file's metadata, or a made-up one for a bare array
     shapes: tuple[tuple[int, ...], ...]  # of all levels, as stored
     group: Path | None = None  # that holds them; None for a bare array
+    channel_names: tuple[str, ...] = ()
+    channel: int | None = None  # the only one that is read
 
     def spatial(self, stored: tuple[Any, ...], missing: Any = 1) -> tuple[Any, ...]:
         """(z, y, x) of something that has an entry for each stored axis."""
@@ -56,7 +58,11 @@ class Pyramid:
 
     @property
     def channels(self) -> int:
-        return int(self.array.shape[self.axes.index("C")]) if "C" in self.axes else 1
+        return (
+            int(self.array.shape[self.axes.index("C")])
+            if "C" in self.axes and self.channel is None
+            else 1
+        )
 
     @property
     def given_axes(self) -> int:
@@ -106,8 +112,11 @@ class Pyramid:
 
     def read(self, window: Window) -> Array:
         """(z, y, x, channel)."""
+        index = list(self.stored_index(window, self.frame))
+        if self.channel is not None and "C" in self.axes:
+            index[self.axes.index("C")] = slice(self.channel, self.channel + 1)
         try:
-            values = native(np.asarray(self.array[self.stored_index(window, self.frame)]))
+            values = native(np.asarray(self.array[tuple(index)]))
         except Exception as error:  # a codec may answer damage with any exception at all
             raise SegcutError(f"Cannot read {self.name}: a chunk is damaged ({error}).") from None
         order = sorted(range(values.ndim), key=lambda place: "TZYXC".index(self.axes[place]))
@@ -192,7 +201,9 @@ def open_pyramid(path: Path, request: ReadRequest, like: Pyramid | None = None) 
     frame = request.chosen_frame(levels[0].shape[axes.index("T")] if "T" in axes else 1)
     shapes = tuple(tuple(level.shape) for level in levels)
     group = None if isinstance(node, zarr.Array) else path.absolute() / node.path
-    return Pyramid(request.name, levels[0], axes, frame, multiscale, shapes, group)
+    return Pyramid(
+        request.name, levels[0], axes, frame, multiscale, shapes, group, _channel_names(node)
+    )
 
 
 def read_whole(path: Path, request: ReadRequest) -> StoredImage:
@@ -210,7 +221,12 @@ def read_whole(path: Path, request: ReadRequest) -> StoredImage:
         affine = None  # the image is a slice, whose depth its own affine leaves out
     geometry = Geometry("ome", order, pyramid.spacing, pyramid.unit, stated_affine=affine)
     return StoredImage(
-        np.ascontiguousarray(pixels), request.name, None, pyramid.spacing, geometry=geometry
+        np.ascontiguousarray(pixels),
+        request.name,
+        None,
+        pyramid.spacing,
+        geometry=geometry,
+        channel_names=pyramid.channel_names,
     )
 
 
@@ -228,6 +244,14 @@ def _image_in(group: Any, request: ReadRequest) -> tuple[Any, dict[str, Any]]:
     if "axes" not in facts["multiscales"][0]:
         raise SegcutError(f"{name} does not list its axes as OME-Zarr 0.3 to 0.5 do. Convert it.")
     return group, dict(facts["multiscales"][0])
+
+
+def _channel_names(node: Any) -> tuple[str, ...]:
+    try:
+        listed = node.attrs.get("ome", node.attrs)["omero"]["channels"]
+        return tuple(str(own.get("label") or "") for own in listed)
+    except (KeyError, TypeError, AttributeError):
+        return ()
 
 
 def _typed(axis: Any) -> dict[str, Any]:

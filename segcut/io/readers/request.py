@@ -19,6 +19,10 @@ class TooManyPixels(SegcutError):
     count = 0
 
 
+class NoSuchFrame(SegcutError):
+    count = 0
+
+
 @dataclass(frozen=True)
 class ReadRequest:
     """Which file to read, and how. It holds no pixels."""
@@ -53,9 +57,11 @@ class ReadRequest:
         if self.frame is None and count > 1:
             self.warn(f"has {count} {what}, and the first was read. `frame` picks another.")
         if (self.frame or 0) >= count:
-            raise SegcutError(
+            error = NoSuchFrame(
                 f"{self.name} has no frame {self.frame}: `frame` runs from 0 to {count - 1}."
             )
+            error.count = count
+            raise error
         return self.frame or 0
 
     def chosen_axes(self, shape: tuple[int, ...]) -> str | None:
@@ -88,14 +94,15 @@ def size_of(file: BinaryIO) -> int:
     return size
 
 
-def arranged(array: Array, axes: str, request: ReadRequest) -> tuple[Array, str]:
-    """One frame as ((z,) y, x, channel), and the stored order of the spatial axes that remain.
-
-    T counts frames. Without a T, a frame that was asked for is a slice along Z.
-    """
+def frame_axes(axes: str, request: ReadRequest) -> list[int]:
+    """T counts frames. Without a T, a frame that was asked for is a slice along Z."""
     counted = [place for place, axis in enumerate(axes) if axis == "T"]
-    if not counted and request.frame is not None and "Z" in axes:
-        counted = [axes.index("Z")]
+    return counted or ([axes.index("Z")] if request.frame is not None and "Z" in axes else [])
+
+
+def arranged(array: Array, axes: str, request: ReadRequest) -> tuple[Array, str]:
+    """One frame as ((z,) y, x, channel), and the stored order of the spatial axes that remain."""
+    counted = frame_axes(axes, request)
     lengths = [array.shape[place] for place in counted]
     frame = np.unravel_index(request.chosen_frame(math.prod(lengths)), lengths or [1])
     for place, index in reversed(list(zip(counted, frame, strict=False))):

@@ -1,4 +1,4 @@
-"""Writes the outlines of objects as GeoJSON, SVG, LabelMe JSON or YOLO text."""
+"""Writes the outlines of objects as GeoJSON, SVG, LabelMe JSON, YOLO text or ImageJ ROIs."""
 
 import html
 import json
@@ -15,6 +15,7 @@ from segcut._runtime.arrays import Array
 Piece = list[Array]  # an outer ring, then its holes. A ring is N x 2, and not closed
 
 _NOT_IN_XML = re.compile("[^\t\n\r -\ud7ff\ue000-\ufffd\U00010000-\U0010ffff]")
+_NOT_IN_NAMES = r"[^\w -]"
 _LABELME_VERSION = "5.0.1"  # of the layout that is written
 
 
@@ -37,14 +38,25 @@ def is_geojson(path: Path) -> bool:
     return path.name.lower().endswith((".geojson", ".geo.json"))
 
 
-def writer_for(path: Path) -> Callable[[Drawing], str]:
-    writers = {".geojson": _geojson, ".svg": _svg, ".json": _labelme, ".txt": _yolo}
+def encoded(drawing: Drawing, path: Path) -> bytes:
+    content = writer_for(path)(drawing)
+    return content.encode() if isinstance(content, str) else content
+
+
+def writer_for(path: Path) -> Callable[[Drawing], str | bytes]:
+    writers: dict[str, Callable[[Drawing], str | bytes]] = {
+        ".geojson": _geojson,
+        ".svg": _svg,
+        ".json": _labelme,
+        ".txt": _yolo,
+        ".zip": _imagej,
+    }
     if is_geojson(path):
         return _geojson
     if path.suffix.lower() not in writers:
         raise SegcutError(
-            f"Cannot write polygons as {path}. End it in .geojson, .svg, .json for LabelMe, or "
-            ".txt for YOLO."
+            f"Cannot write polygons as {path}. End it in .geojson, .svg, .json for LabelMe, "
+            ".txt for YOLO, or .zip for ImageJ."
         )
     return writers[path.suffix.lower()]
 
@@ -138,6 +150,18 @@ def _labelme(drawing: Drawing) -> str:
     head = {"version": _LABELME_VERSION, "flags": {}, "shapes": shapes}
     image = {"imagePath": drawing.image, "imageData": None}
     return json.dumps(head | image | {"imageHeight": drawing.height, "imageWidth": drawing.width})
+
+
+def _imagej(drawing: Drawing) -> bytes:
+    from segcut.io.writers.imagej import roi_set
+
+    return roi_set(
+        [
+            (f"{shape.number:04}-{re.sub(_NOT_IN_NAMES, '_', shape.name)}", rings)
+            for shape in drawing.shapes
+            if (rings := [ring for piece in shape.pieces for ring in piece])
+        ]
+    )
 
 
 def _yolo(drawing: Drawing) -> str:

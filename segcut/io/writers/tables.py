@@ -17,12 +17,13 @@ def as_text(text: str) -> str:
     return f"'{text}" if text.lstrip(" ").startswith(_FORMULA_STARTS) else text
 
 
-def csv_bytes(columns: Sequence[str], rows: Iterable[Mapping[str, Any]]) -> bytes:
-    def cell(value: Any) -> Any:
-        if isinstance(value, float):
-            return float(f"{value:.10g}")
-        return as_text(value) if isinstance(value, str) else value
+def cell(value: Any) -> Any:
+    if isinstance(value, float):
+        return float(f"{value:.10g}")
+    return as_text(value) if isinstance(value, str) else value
 
+
+def csv_bytes(columns: Sequence[str], rows: Iterable[Mapping[str, Any]]) -> bytes:
     text = io.StringIO(newline="")
     table = csv.writer(text)
     table.writerow(columns)

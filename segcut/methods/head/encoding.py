@@ -13,9 +13,10 @@ from segcut.energy.coarse.coarse_image import CoarseImage
 from segcut.energy.hints import Hints
 from segcut.energy.lifted_image import LiftedImage
 from segcut.energy.logits import Logits
-from segcut.energy.resample import downsample, downsample_marks, resize_nearest, upsample
+from segcut.energy.resample import downsample, downsample_marks, resampled, resize_nearest, upsample
 from segcut.methods.base import Job
 from segcut.methods.familiarity import descriptor_of
+from segcut.methods.refiner.pyramid import HIDDEN
 from segcut.network.backbone import Backbone
 from segcut.network.head import Embedding, Head
 from segcut.network.image_encoder import PIXELS, encode_image, grid_for
@@ -26,7 +27,6 @@ _NEARLY_WHOLE = 0.8
 _LEAST_SIDE = 64  # pixels of a zoom-in
 _SAMPLES = 3  # of a large image, along each side of a pixel that the network sees
 _CACHED_WINDOWS = 4
-_HIDDEN = 240  # the grey that stands for transparent and missing pixels
 
 
 class EncodedWindow(NamedTuple):
@@ -34,6 +34,7 @@ class EncodedWindow(NamedTuple):
     coarse: CoarseImage
     pixels: Array  # (RGB, y, x), as the head saw them
     descriptor: FloatArray  # of the whole window
+    matched: FloatArray  # the last blocks' features, for `describe`
 
     @property
     def cells(self) -> Shape:
@@ -78,6 +79,13 @@ class Embeddings:
         values = self._head.logits(encoded.embedding, encoded.prompt(hints), threads)
         return Logits(window, values[None])
 
+    def logits_from(self, window: Window, prior: FloatArray) -> Logits:
+        """With no other prompt than probabilities on a coarse grid over the window."""
+        encoded = self.of(window)
+        prompt = replace(encoded.prompt(Hints()), prior=resampled(prior, encoded.cells)[0])
+        values = self._head.logits(encoded.embedding, prompt, self._job.cutter.threads)
+        return Logits(window, values[None])
+
     def of(self, window: Window) -> EncodedWindow:
         encoded = self._cache.pop(repr(window), None) or self._encode(window)
         self._cache[repr(window)] = encoded
@@ -102,7 +110,11 @@ class Embeddings:
         coarse = CoarseImage(lifted, window, self._job.connectivity)
         pixels = np.moveaxis(features.pixels, 2, 0)
         return EncodedWindow(
-            self._head.embed(features, threads), coarse, pixels, descriptor_of(features.features)
+            self._head.embed(features, threads),
+            coarse,
+            pixels,
+            descriptor_of(features.features),
+            features.features[len(features.features) // 2 :].copy(),
         )
 
 
@@ -112,5 +124,5 @@ def as_photo(lifted: LiftedImage, window: Window, size: tuple[int, int]) -> Imag
     shape = 1, *np.minimum(pixels.shape[1:3], np.multiply(size, _SAMPLES)).tolist()
     rgb = replace(lifted, pixels=resize_nearest(pixels, shape), fixed_levels=lifted.levels).as_rgb()
     if lifted.hidden is not None:
-        rgb[resize_nearest(lifted.hidden[window], shape)[0]] = _HIDDEN
+        rgb[resize_nearest(lifted.hidden[window], shape)[0]] = HIDDEN
     return Image.fromarray(np.ascontiguousarray(rgb))

@@ -2,9 +2,10 @@
 
 As in SAM (Kirillov et al., 2023), the image is encoded once and hints reach only the decoder. The
 zoom-in and the previous mask as a prompt follow Sofiiuk et al. (f-BRS, 2020; RITM, 2021).
-The head decides at a few hundred pixels across; near its outline, local colour models add to that.
+The head decides at a few hundred pixels across, and the refiner takes that to full resolution.
 """
 
+import math
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import NamedTuple, Self
@@ -19,11 +20,13 @@ from segcut.energy.coarse.refinement import OutlineCues, refinement_unary
 from segcut.energy.hints import Hints
 from segcut.energy.logits import Logits
 from segcut.energy.measures.components import Components
+from segcut.energy.outline import Unary
 from segcut.energy.prior import with_prior_term
-from segcut.energy.resample import downsample, resize_nearest, upsample
+from segcut.energy.resample import blur, downsample, resampled, resize_nearest, upsample
 from segcut.methods.base import Job, Method, Prediction, Previous
 from segcut.methods.head.click_refinement import MOST_LOGIT, refine_by_clicks
 from segcut.methods.head.encoding import Embeddings
+from segcut.methods.refiner.unary import refined_unary
 from segcut.methods.table import Table
 from segcut.methods.weights import load_backbone, load_weights
 from segcut.network.backbone import Backbone
@@ -32,6 +35,8 @@ from segcut.network.head import Head, head_shapes
 # It zooms in on a window of under this share of the last. That gains most after a first mark.
 _ZOOM, _ZOOM_ON_MARKS = 0.35, 0.6
 _LEAST_PEAK = 3.0  # a logit: a box or a prior says that there is an object, however faint
+_OF_HEAD, _OF_MATCH, _MISMATCH = 0.6, 2.0, 0.02  # in a video: two weights, and a least probability
+_REFINE_FROM = 1.15
 _TEMPERATURE = 1.5  # the head is over-confident. Chosen on photos held out of training
 
 
@@ -45,13 +50,14 @@ class SmallestPart(NamedTuple):
 @dataclass(frozen=True)
 class PromptedHead(Method[Embeddings]):
     name = "head"
-    keys = "network", "head", "patches", "smallest_part", "outline"
+    keys = "network", "head", "patches", "refine_from", "smallest_part", "outline"
     takes_look_alikes = False
     trainer = "head"
 
     network: str = field()
     weights: Path = field()
     patches: int
+    refine_from: float  # pixels along a side of one of the head's logits
     smallest_part: SmallestPart
     outline: OutlineCues
 
@@ -62,6 +68,9 @@ class PromptedHead(Method[Embeddings]):
             network=table.text("network"),
             weights=Path(table.text("head")),
             patches=int(table.number("patches", low=64, high=4096, whole=True)),
+            refine_from=table.number("refine_from", low=0)
+            if "refine_from" in table.entries
+            else _REFINE_FROM,
             smallest_part=SmallestPart(*(parts.number(k, 0, 1) for k in SmallestPart._fields)),
             outline=table.outline_cues(),
         )
@@ -88,16 +97,41 @@ class PromptedHead(Method[Embeddings]):
             hints = replace(hints, prior=None)
             cues, smallest_part = self.outline.for_correction(), SmallestPart()
         cleaned = _cleaned(logits, hints, smallest_part)
+        return self._prediction(job, encoding, hints, cues, logits, cleaned, overview)
+
+    def describe(self, job: Job, encoding: Embeddings, window: Window) -> FloatArray:
+        features = encoding.of(window).matched  # each block is normalised already
+        return floats(features / np.float32(math.sqrt(len(features))))
+
+    def follow(self, job: Job, encoding: Embeddings, belief: Logits) -> Prediction:
+        """The head knows outlines, and matching which object is meant, with which thin parts."""
+        logits = encoding.logits_from(belief.window, belief.values)
+        values = np.clip(logits.values, -MOST_LOGIT, MOST_LOGIT)
+        smooth = resampled(blur(belief.values, (0.7, 0.7)), values.shape)
+        say = np.log((smooth + _MISMATCH) / (1 + _MISMATCH - smooth))
+        values = floats(np.clip(_OF_HEAD * values + _OF_MATCH * say, -MOST_LOGIT, MOST_LOGIT))
+        components = Components.of(values > 0)
+        is_meant = components.touching(smooth > 0.6)
+        values[components.mask_of(~is_meant)] *= -1
+        logits = replace(logits, values=values)
+        return self._prediction(job, encoding, Hints(), self.outline, logits, logits, None)
+
+    def _prediction(
+        self,
+        job: Job,
+        encoding: Embeddings,
+        hints: Hints,
+        cues: OutlineCues,
+        logits: Logits,
+        cleaned: Logits,
+        overview: Logits | None,
+    ) -> Prediction:
         support = _coarse_mask(cleaned, encoding.of(logits.window).coarse, hints)
-        by_colour = refinement_unary(support, cues.weights)
-
-        def unary(window: Window, features: FloatArray) -> FloatArray:
-            return floats(cleaned.upsampled(window) + by_colour(window, features))
-
+        unary, smoothness = self._terms(job, cleaned, support, cues)
         energy = job.energy(
             hints,
             with_prior_term(unary, job.lifted, hints.prior),
-            cues.smoothness * max(logits.stride, 1),
+            smoothness,
             overlap(hints.open_window(job.lifted.shape), logits.window),
         )
         # A zoom-in is told which object is meant, so only the overview shows that object's rivals.
@@ -105,6 +139,19 @@ class PromptedHead(Method[Embeddings]):
         calibrated = replace(rated, values=rated.values / _TEMPERATURE)
         descriptor = encoding.of((overview or logits).window).descriptor
         return Prediction(self.name, energy, 0, support, calibrated, logits, descriptor=descriptor)
+
+    def _terms(
+        self, job: Job, logits: Logits, support: CoarseMask, cues: OutlineCues
+    ) -> tuple[Unary, float]:
+        """The unary term at full resolution, and the smoothness that suits it."""
+        if logits.stride >= self.refine_from:
+            return refined_unary(job.lifted, logits, job.cutter.threads), cues.smoothness
+        by_colour = refinement_unary(support, cues.weights)
+
+        def unary(window: Window, features: FloatArray) -> FloatArray:
+            return floats(logits.upsampled(window) + by_colour(window, features))
+
+        return unary, cues.smoothness * max(logits.stride, 1)
 
     def _zoomed_logits(
         self, encoding: Embeddings, hints: Hints, last: Window | None

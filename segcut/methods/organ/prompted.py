@@ -36,10 +36,10 @@ from segcut.energy.resample import (
 )
 from segcut.methods.base import Job, LargeSource, Method, Prediction, Previous, TilePrediction
 from segcut.methods.organ.method import OrganCut
-from segcut.methods.organ.prompts import CUBE, PLANES, Prompt, input_planes
+from segcut.methods.organ.prompts import CUBE, PLANES, SIDE, Prompt, input_planes
 from segcut.methods.table import Table
 from segcut.methods.weights import load_weights
-from segcut.network.volume_unet import SIDE, VolumeUNet, volume_unet_shapes
+from segcut.network.residual_unet import ResidualUNet, residual_unet_shapes
 
 _AROUND_BOX, _AROUND_MASK = 0.12, 0.27  # context, against each side, as in training
 _FIRST_LOOKS = 1.4, 0.7, 0.35, 0.17  # sides of the cubes around a click, against the scan's longest
@@ -54,7 +54,7 @@ _FLIPS = (), (1, 2), (1, 3), (2, 3)  # of the planes' axes. The logits are avera
 
 
 @dataclass(frozen=True)
-class PromptedOrgan(Method[VolumeUNet]):
+class PromptedOrgan(Method[ResidualUNet]):
     name = "organ_unet"
     keys = *OrganCut.keys, "weights", "smoothness_3d"
     takes_look_alikes = False
@@ -69,13 +69,13 @@ class PromptedOrgan(Method[VolumeUNet]):
             Path(table.text("weights")), table.number("smoothness_3d", low=0), OrganCut.parse(table)
         )
 
-    def encode(self, job: Job) -> VolumeUNet:
-        shapes = volume_unet_shapes(PLANES)
+    def encode(self, job: Job) -> ResidualUNet:
+        shapes = residual_unet_shapes(PLANES, 1, axes=3)
         tensors = load_weights(self.weights, shapes, "a network for organs", subject="organs")
-        return VolumeUNet(tensors, job.cutter.threads)
+        return ResidualUNet(tensors, job.cutter.threads)
 
     def predict(
-        self, job: Job, encoding: VolumeUNet, hints: Hints, previous: Previous | None = None
+        self, job: Job, encoding: ResidualUNet, hints: Hints, previous: Previous | None = None
     ) -> Prediction:
         lifted = job.lifted
         has_mask = previous is not None and bool(previous.mask.any())
@@ -143,7 +143,7 @@ def _clicked(hints: Hints, mask: BoolArray) -> Hints:
 
 
 def _zoomed_logits(
-    network: VolumeUNet, lifted: LiftedImage, hints: Hints, mask: BoolArray | None
+    network: ResidualUNet, lifted: LiftedImage, hints: Hints, mask: BoolArray | None
 ) -> Logits:
     marked = bounding_window(hints.foreground)
     if hints.box is not None:
@@ -170,7 +170,7 @@ def _zoomed_logits(
 
 
 def _zoomed(
-    network: VolumeUNet, lifted: LiftedImage, window: Window, hints: Hints, mask: BoolArray | None
+    network: ResidualUNet, lifted: LiftedImage, window: Window, hints: Hints, mask: BoolArray | None
 ) -> Logits:
     """The window follows what is found, until that has its context."""
     known = [own for own in map(bounding_window, (hints.foreground, mask)) if own is not None]
@@ -192,7 +192,7 @@ def _sureness(logits: Logits, hints: Hints) -> float:
 
 
 def _logits(
-    network: VolumeUNet,
+    network: ResidualUNet,
     lifted: LiftedImage,
     window: Window,
     hints: Hints,
@@ -219,7 +219,7 @@ def _logits(
     )
     total = np.zeros(CUBE, np.float32)
     for axes in flips:
-        total += np.flip(network.logits(np.flip(planes, axes))[None], axes)[0]
+        total += np.flip(network.outputs(np.flip(planes, axes)), axes)[0]
     return Logits(window, resampled(np.clip(total / len(flips), -_MOST_LOGIT, _MOST_LOGIT), fewest))
 
 

@@ -12,8 +12,8 @@ import numpy as np
 from segcut._runtime.arrays import BoolArray, FloatArray, floats
 from segcut.energy.measures.distances import UNREACHED, geodesic_distance
 from segcut.energy.measures.pairwise import Neighbourhood
-from segcut.network.volume_unet import SIDE
 
+SIDE = 48  # cells
 PLANES = 8
 CUBE = SIDE, SIDE, SIDE
 _NEAR, _WIDE = 1.5, 9.0  # cells, over which a mark's planes fall to 1 / e

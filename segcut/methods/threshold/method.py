@@ -23,7 +23,7 @@ from segcut.methods.threshold.split import (
 class Threshold(Method[None]):
     name = "threshold"
     keys = "smoothness", "objects", "level", "light_scale", "denoise"
-    finds_all = True
+    finds_all, is_for_photos = True, False
 
     smoothness: float
     settings: SplitSettings

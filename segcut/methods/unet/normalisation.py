@@ -12,8 +12,9 @@ from scipy import ndimage
 
 from segcut._runtime.arrays import Array, FloatArray, Window, floats
 from segcut._runtime.forks import cached_property
+from segcut._runtime.windows import whole_window
 from segcut.energy.lifted_image import LiftedImage
-from segcut.energy.resample import fitted_shape, resize_nearest, upsample
+from segcut.energy.resample import blur, fitted_shape, resize_nearest, upsample
 from segcut.methods.unet.subjects import Subject
 
 _CELL, _BLOCK = 4, 16  # pixels: of the smooth fields, and of the squares that noise is measured in
@@ -21,6 +22,7 @@ _STRIP = 256  # rows that are held as floats at once
 _LUMINANCE = floats([0.3, 0.59, 0.11])
 _DARKEST_PAPER = 0.25
 _CLEAR_OF_NOISE = 5.0  # deviations
+_BOLDEST = 51  # cells: a wider stroke is no ink
 _LARGEST = 3.0  # of any plane
 
 
@@ -79,24 +81,25 @@ class Normalisation:
     near: FloatArray  # the contrast of the strongest object close by
     far: FloatArray
     noise: float
+    strongest: float  # contrast in the whole image
+    paper: FloatArray | None  # the background under even the boldest headline
 
     @classmethod
-    def of(cls, signal: Signal, subject: Subject) -> "Normalisation":
+    def of(cls, signal: Signal, subject: Subject, strongest: float = 0.0) -> "Normalisation":
+        """`strongest` is that of a volume or a slide, of which the signal is a slice or a tile."""
         means, peaks, noise = _cell_statistics(signal)
-        # A grey opening follows a step, such as a scanner's bed. The frame is continued outwards.
-        rim = subject.widest // 2 if subject.is_on_paper else 0
-        opened = ndimage.grey_opening(np.pad(means, rim, "edge"), subject.widest)
-        background = opened[rim : rim + len(means), rim : rim + means.shape[1]].copy()
+        background = _opened(means, subject.widest, subject.is_on_paper)
         heights = peaks - background
         if subject.is_on_paper:
             heights /= _paper(background, signal)
         least = max(_CLEAR_OF_NOISE * noise, subject.least_contrast)
-        strongest = float(np.quantile(heights, 0.9995))
+        strongest = max(strongest or float(np.quantile(heights, 0.9995)), least)
         far = np.maximum(
             _local_maximum(heights, subject.far), max(least, subject.least_share * strongest)
         )
         near = np.maximum(_local_maximum(heights, subject.near), np.maximum(least, far / 20))
-        return cls(signal, subject, background, heights, near, far, noise)
+        paper = _opened(means, _BOLDEST, True) if subject.is_on_paper else None
+        return cls(signal, subject, background, heights, near, far, noise, strongest, paper)
 
     def planes(self, window: Window) -> FloatArray:
         """(PLANES, y, x), for a window of the signal."""
@@ -107,14 +110,30 @@ class Normalisation:
             for field in (self.background, self.near, self.far)
         )
         height, tint = values - background, (redness - usual_redness) / far
-        if self.subject.is_on_paper:
+        if self.paper is not None:
             height /= _paper(background, signal)
-            others = 2 * height, 2 * (values - usual), 2 * tint
+            paper = upsample(self.paper, signal.shape, window)
+            bold = (values - paper) / _paper(paper, signal)
+            others = 2 * height, 2 * (values - usual), 2 * tint, 2 * bold
         else:
             snr = np.arcsinh(height / np.float32(3 * self.noise)) / 3
-            others = snr, (values - usual) / far, tint + np.float32(signal.is_dark / 2)
+            rank = np.arcsinh(height * np.float32(8 / self.strongest)) - 1
+            others = snr, (values - usual) / far, tint + np.float32(signal.is_dark / 2), rank
         planes = np.stack([2 * height / far - 0.5, 2 * height / near - 0.5, *others])
         return floats(np.clip(planes, -_LARGEST, _LARGEST, out=planes))
+
+    def light(self) -> FloatArray:
+        """Each pixel's height above the background, with its noise smoothed."""
+        whole = whole_window(self.signal.shape)
+        heights = self.signal.of(whole)[0] - upsample(self.background, self.signal.shape)
+        return blur(heights, (1.5, 1.5))
+
+
+def _opened(means: FloatArray, side: int, continues: bool) -> FloatArray:
+    """A grey opening follows a step, such as a scanner's bed, if the frame `continues` outwards."""
+    rim = side // 2 * continues
+    opened = ndimage.grey_opening(np.pad(means, rim, "edge"), side)
+    return floats(opened[rim : rim + len(means), rim : rim + means.shape[1]].copy())
 
 
 def _cell_statistics(signal: Signal) -> tuple[FloatArray, FloatArray, float]:

@@ -25,28 +25,42 @@ _STEPS = 12  # in a logit of 1, when it is quantised to 8 bits
 class UNetOutput:
     """Quantised logits for a whole image."""
 
-    codes: Array  # (output, y, x), over the image and a little beyond its far ends
+    codes: Array  # (output, z, y, x), over the image and a little beyond its far ends
     reduction: int
+    thickness: float = 0.0  # of the objects in the busiest tile, in the image's pixels
 
     def logits(self, window: Window, output: int = 0) -> FloatArray:
-        """(1, y, x), at the image's own resolution."""
-        step, codes = self.reduction, self.codes[output]
+        """At the image's own resolution."""
+        step, codes = self.reduction, self.codes[output, window[0]]
         if step == 1:
-            return floats(codes[window[1:]][None]) / np.float32(_STEPS)
+            return floats(codes[:, *window[1:]]) / np.float32(_STEPS)
         cells = tuple(slice(max(p.start // step - 1, 0), p.stop // step + 2) for p in window[1:])
         inner = relative_window(window[1:], tuple(slice(step * p.start, None) for p in cells))
-        near = floats(codes[cells]) / np.float32(_STEPS)
-        return upsample(near, tuple(step * side for side in near.shape), inner)[None]
+        near = floats(codes[:, *cells]) / np.float32(_STEPS)
+        shape = len(near), step * near.shape[1], step * near.shape[2]
+        return upsample(near, shape, (slice(None), *inner))
 
     def markers(self, shape: Shape) -> Array | None:
         """Positive in the core of each object, and lowest where two touch."""
-        return _quantised(self.logits(whole_window(shape), 1)[0]) if len(self.codes) > 1 else None
+        if len(self.codes) == 1:
+            return None
+        slices = ((slice(z, z + 1), *whole_window(shape[1:])) for z in range(shape[0]))
+        return np.concatenate([quantised(self.logits(window, 1)) for window in slices])
 
 
-def infer(network: UNet, signal: Signal, subject: Subject, threads: int) -> UNetOutput:
-    """The busiest tile goes first, and tells whether to start again on a downsampled image."""
+def infer(
+    network: UNet,
+    signal: Signal,
+    subject: Subject,
+    threads: int,
+    fixed: Normalisation | None = None,
+) -> UNetOutput:
+    """The busiest tile goes first, and tells whether to start again on a downsampled image.
+
+    The inputs are `fixed`, and so is their scale, for a part of a larger image.
+    """
     while True:
-        inputs = Normalisation.of(signal, subject)
+        inputs = fixed or Normalisation.of(signal, subject)
         tiling = Tiling.even(whole_window(signal.shape), _TILE, GRAIN)
         tiles = sorted(tiling.tiles(_OVERLAP), key=_emptiness(inputs))
         codes = np.empty((subject.outputs, *signal.shape), np.int8)
@@ -55,18 +69,18 @@ def infer(network: UNet, signal: Signal, subject: Subject, threads: int) -> UNet
         thickness = _thickness(codes[0][tiles[0].core] > 0)
         most = min(_MOST_REDUCTION, min(signal.lifted.shape[1:]) // LEAST_SIDE)
         reduction = min(round(signal.reduction * thickness / subject.usual_thickness), most)
-        if thickness <= subject.thickest or reduction <= signal.reduction:
+        if fixed or thickness <= subject.thickest or reduction <= signal.reduction:
             map_on_threads(infer_tile, tiles[threads:], threads)
-            return UNetOutput(codes, signal.reduction)
+            return UNetOutput(codes[:, None], signal.reduction, thickness * signal.reduction)
         signal = Signal(signal.lifted, signal.is_dark, reduction)
 
 
 def _infer_tile(network: UNet, inputs: Normalisation, codes: Array, tile: Tile) -> None:
-    codes[:, *tile.core] = _quantised(network.logits(inputs.planes(tile.window))[:, *tile.inner])
+    codes[:, *tile.core] = quantised(network.logits(inputs.planes(tile.window))[:, *tile.inner])
 
 
-def _quantised(logits: FloatArray) -> Array:
-    return np.rint(np.clip(logits * _STEPS, -127, 127)).astype(np.int8)
+def quantised(logits: Array) -> Array:
+    return np.asarray(np.rint(np.clip(logits * _STEPS, -127, 127)), np.int8)
 
 
 def _emptiness(inputs: Normalisation) -> Callable[[Tile], float]:

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-PLANES = 5  # input channels of either
+PLANES = 6  # input channels of either
 
 
 class Subject(NamedTuple):

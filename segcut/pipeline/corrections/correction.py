@@ -128,7 +128,7 @@ def _after_parting(state: Corrected, window: Window, removed: BoolArray, cores: 
 
     lost, markers = np.zeros_like(state.mask), state.markers
     lost[window] = removed
-    if markers is not None:
+    if markers is not None and markers.ndim == 2:  # in a volume, the cut itself parts them
         markers, own = markers.copy(), window[1:]
         seeds, _ = ndimage.label(markers[own] > 0)
         beside = np.unique(seeds[ndimage.maximum_filter(removed[0], 5) | (cores[0] > 0)])
@@ -142,7 +142,7 @@ def _after_parting(state: Corrected, window: Window, removed: BoolArray, cores: 
 
 def _with_core(mark: Mark, state: Corrected, window: Window) -> Corrected:
     """An added object gets a marker, or the watershed would give it to a neighbour."""
-    if state.markers is None or not mark.is_object:
+    if state.markers is None or state.markers.ndim == 3 or not mark.is_object:
         return state
     from scipy import ndimage
 

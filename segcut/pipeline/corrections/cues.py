@@ -130,7 +130,7 @@ class Cues:
         yield np.log(barrier_distance(seeds, np.minimum(margins, at_mark)[None]) + 0.1)
         yield blur(margins, self.coarse.sigmas(2))
         yield from self._heights(margins[None], 0.05)
-        if (markers := mark.prediction.markers) is None:
+        if (markers := mark.prediction.markers) is None or markers.ndim == 3:
             yield from (0.0, 0.0)
         else:
             cores = np.tanh(self.coarse.reduced(markers[None]) / 30)

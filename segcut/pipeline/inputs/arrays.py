@@ -48,6 +48,14 @@ def from_array(image: Any, channel_axis: ChannelAxis, hinted_axes: int | None) -
     return StoredImage(pixels.view(np.uint8) if pixels.dtype == bool else pixels, "the image")
 
 
+def axis_of_channels(image: Any) -> ChannelAxis:
+    """Of an array that is said to have channels, and would else be taken for a volume."""
+    shape = tuple(getattr(image, "shape", ())) if not isinstance(image, StoredImage) else ()
+    if len(shape) < 3 or shape[-1] <= MOST_AUTO_CHANNELS or min(shape) > MOST_BANDS:
+        return "auto"
+    return -1 if shape[-1] <= MOST_BANDS else int(np.argmin(shape))
+
+
 def _is_tensor(given: Any) -> bool:
     return hasattr(given, "detach") and hasattr(given, "cpu")
 

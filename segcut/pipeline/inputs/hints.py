@@ -13,6 +13,7 @@ from PIL import Image
 
 from segcut._errors import SegcutError
 from segcut._runtime.arrays import Array, BoolArray, FloatArray, IntArray, Window, floats
+from segcut._runtime.windows import bounding_window
 from segcut.energy.hints import Hints
 from segcut.energy.lifted_image import LiftedImage, size_text
 from segcut.io.images import StoredImage, from_pillow, read_image
@@ -66,6 +67,26 @@ def with_boxes(hints: Hints, boxes: Sequence[Window], lifted: LiftedImage) -> Hi
         raise SegcutError("There are marks on an object, but no boxes. Pass box=None, or a box.")
     first = unless_whole(boxes[0], lifted) if len(boxes) == 1 else next(iter(boxes), None)
     return replace(hints, box=first, boxes=tuple(boxes))
+
+
+def with_region(hints: Hints, within: Any, image: StoredImage, lifted: LiftedImage) -> Hints:
+    """`within` is a box or several, or a mask as an array, a PIL image or a file."""
+    if within is None:
+        return hints
+    if hints.boxes is not None:
+        raise SegcutError("Give `within` to count all objects in a place, or `box` for one object.")
+    if isinstance(within, Image.Image):
+        within = from_pillow(within, "within").as_map()
+    within, region = placed_layer(within, image, "region"), np.zeros(lifted.shape, bool)
+    if hasattr(within, "shape") and within.shape[-1:] not in ((4,), (6,), (2,), (3,)):
+        mask = _like_image(real_array(within, "within"), "within", lifted)
+        region = np.nan_to_num(mask).reshape(lifted.shape) != 0
+    else:
+        for window in as_boxes(within, lifted):
+            region[window] = True
+    if (bounds := bounding_window(region)) is None:
+        raise SegcutError(f"`within` is empty, so there is no part of {lifted} to count in.")
+    return replace(hints, box=unless_whole(bounds, lifted), region=region)
 
 
 def hinted_axes(
@@ -139,12 +160,12 @@ def checked_points(points: Array, name: str, lifted: LiftedImage) -> IntArray:
     return points.astype(np.int64)[:, ::-1]
 
 
-def placed_prior(prior: Any, image: StoredImage, max_pixels: int | None = None) -> Any:
+def placed_layer(given: Any, image: StoredImage, what: str, max_pixels: int | None = None) -> Any:
     """A file becomes an array on the image's grid."""
-    if prior is None or isinstance(prior, Image.Image) or not is_source(prior):
-        return prior
-    layer = read_image(prior, like=image, max_pixels=max_pixels)
-    return placement(replace(layer, name=f"The prior {layer.name}"), image)(layer.as_map())
+    if given is None or isinstance(given, Image.Image) or not is_source(given):
+        return given
+    layer = read_image(given, like=image, max_pixels=max_pixels)
+    return placement(replace(layer, name=f"The {what} {layer.name}"), image)(layer.as_map())
 
 
 def _as_prior(prior: ImageLike | StoredImage | None, lifted: LiftedImage) -> FloatArray | None:

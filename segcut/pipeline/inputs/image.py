@@ -12,6 +12,7 @@ from segcut._errors import SegcutError
 from segcut._runtime.arrays import Array, BoolArray
 from segcut.energy.lifted_image import LiftedImage
 from segcut.io.images import StoredImage, from_pillow, read_image
+from segcut.io.metadata.channels import Channel, channel_index
 from segcut.io.sources import Source, is_source
 from segcut.pipeline.inputs.arrays import ChannelAxis, from_array, real_array
 
@@ -21,8 +22,11 @@ AnyImage = ImageLike | StoredImage  # a front end has read its image already
 _FILLED_DEPTH = 2  # pixels: a larger hole of missing values is not guessed at
 
 
-def lift(image: AnyImage) -> LiftedImage:
+def lift(image: AnyImage, channel: Channel | None = None) -> LiftedImage:
     stored = as_stored(image)
+    if channel is not None:
+        index = channel_index(channel, stored.pixels.shape[-1], stored.channel_names, stored.name)
+        stored = replace(stored, pixels=stored.pixels[..., index : index + 1])
     shape = stored.pixels.shape[:-1]
     if stored.pixels.size == 0:
         raise SegcutError(f"{stored.name} has no pixels: its shape is {stored.pixels.shape}.")

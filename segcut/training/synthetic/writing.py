@@ -23,13 +23,15 @@ _DRAWN_SIZE = 48  # pixels: type is set once at this size, and then scaled
 _LINE_LENGTH, _LINES = 260, 3
 
 
-def writing(rng: Generator, shape: Shape, size: float, lines: int = 1000) -> FloatArray:
-    """Lines of one style, `size` pixels high, from the top down."""
+def writing(
+    rng: Generator, shape: Shape, size: float, lines: int = 1000, bold: int = 0
+) -> FloatArray:
+    """Lines of one style, `size` pixels high, from the top down. `bold` is in 48ths of that."""
     style = int(rng.integers(len(_fonts()) + 4))
     page, pitch = Image.new("L", (shape[1], shape[0])), size * rng.uniform(1.15, 1.9)
     scale, stretch = size / _DRAWN_SIZE, rng.uniform(0.85, 1.15)
     for top in np.arange(0, shape[0] - size / 2, pitch)[:lines]:
-        line = _line(style, int(rng.integers(_LINES)))
+        line = _line(style, int(rng.integers(_LINES)), bold)
         width = shape[1] * (1 if rng.random() < 0.7 else rng.uniform(0.3, 1))
         taken = min(width / scale / stretch, line.width)
         left = rng.uniform(0, line.width - taken)
@@ -56,16 +58,16 @@ def _fonts() -> list[ImageFont.FreeTypeFont | ImageFont.ImageFont]:
 
 
 @functools.cache
-def _line(style: int, number: int) -> Image.Image:
+def _line(style: int, number: int, bold: int) -> Image.Image:
     """The styles beyond the fonts are pens."""
     rng = np.random.default_rng([style, number])
     line = Image.new("L", (_LINE_LENGTH * _DRAWN_SIZE // 2, _DRAWN_SIZE * 5 // 4))
     draw = ImageDraw.Draw(line)
     words = ["".join(rng.choice(_LETTERS, rng.integers(1, 10))) for _ in range(_LINE_LENGTH // 5)]
     if style < len(_fonts()):
-        draw.text((0, 0), " ".join(words), 255, _fonts()[style])
+        draw.text((0, 0), " ".join(words), 255, _fonts()[style], stroke_width=bold)
         return line
-    left, pen = 0.0, one_of(rng, (2, 3, 4))
+    left, pen = 0.0, one_of(rng, (2, 3, 4)) + 2 * bold
     for word in words:
         count = 24 * len(word)
         loops = ndimage.gaussian_filter1d(rng.normal(size=(2, count)), 3) * between(rng, 22, 34)

@@ -11,7 +11,7 @@ from segcut.energy.resample import blur, resize_nearest
 from segcut.methods.unet.subjects import Subject
 from segcut.training.examples import Example
 from segcut.training.synthetic.canvas import Scene, between, colour, photographed, unevenly_lit
-from segcut.training.synthetic.fields import padded
+from segcut.training.synthetic.fields import debris, padded
 from segcut.training.synthetic.pages import furnished
 
 
@@ -66,6 +66,12 @@ def augmented_field(rng: Generator, scene: Scene, side: int) -> Scene:
         image = image.mean(axis=0, keepdims=True) if rng.random() < 0.15 else image
         image = image * colour(rng, 0.8)
     image = floats(np.maximum(image, 0) ** between(rng, 0.8, 1.25))
+    if rng.random() < 0.2 and truth.any() and not truth.all():
+        contrast = np.median(image[:, truth > 0], axis=1) - np.median(image[:, truth == 0], axis=1)
+        radius = np.sqrt(np.median(np.unique(truth[truth > 0], return_counts=True)[1]) / np.pi)
+        image = np.maximum(
+            image + 0.7 * contrast[:, None, None] * debris(rng, truth.shape, radius), 0
+        )
     if rng.random() < 0.3:
         image = unevenly_lit(rng, floats(image + between(rng, 0.02, 1)), 0.3)
     if rng.random() < 0.2:

@@ -29,7 +29,7 @@ class _Schedule(NamedTuple):
     synthetic: float  # the share of scenes
 
 
-_SCHEDULES = {"ink": _Schedule(352, 2.2, 0.4), "nuclei": _Schedule(256, 1.3, 0.3)}
+_SCHEDULES = {"ink": _Schedule(352, 2.6, 0.5), "nuclei": _Schedule(256, 1.6, 0.35)}
 
 
 class Batches:

@@ -8,6 +8,7 @@ from torch import Tensor
 from torch.nn.functional import binary_cross_entropy_with_logits
 
 from segcut.methods.unet.subjects import PLANES
+from segcut.training.convolutions import in_bfloat16
 from segcut.training.loop import take_steps
 from segcut.training.unet.batches import Batches
 from segcut.training.unet.network import TrainableUNet
@@ -26,7 +27,9 @@ def fit(
 ) -> None:
     def set_gradients(step: int) -> float:
         crops = torch.from_numpy(batches.of(step))
-        loss = _loss(network(crops[:, :PLANES]), crops[:, PLANES:-1], crops[:, -1:])
+        with in_bfloat16():
+            logits = network(crops[:, :PLANES])
+        loss = _loss(logits.float(), crops[:, PLANES:-1], crops[:, -1:])
         return network.set_gradients(loss)
 
     take_steps(network, set_gradients, steps, rate, checkpoint, progress)

@@ -30,6 +30,7 @@ from segcut.training.unet.fitting import fit
 from segcut.training.unet.network import TrainableUNet
 
 EPOCHS = 6
+_NEARLY_ALL = 0.95
 _RATE_AFRESH, _RATE_ONWARD = 5e-3, 1.5e-3
 _FEWEST_STEPS_AFRESH, _FEWEST_STEPS_ONWARD = 2000, 300
 
@@ -64,10 +65,17 @@ def train(plan: Plan, base: SemanticUNet, listener: Listener) -> dict[str, float
     tensors = as_stored(network)
     scores = _validated(UNet(tensors), held_out, subject, threads)
     remark = f"IoU on the images that were held out: {scores_text(scores)}"
-    text = plan.model_text(remark, weights=plan.weights_file.name, strange_from=1)
+    keys = {"weights": plan.weights_file.name, "objects": _polarity(scenes)}
+    text = plan.model_text(remark, **keys, strange_from=1)
     weights = encoded(tensors, format=WEIGHTS_FORMAT, subject=subject.name)
     write_whole({plan.weights_file: weights, plan.output: text})
     return scores
+
+
+def _polarity(scenes: Sequence[Scene]) -> str:
+    """The model's `objects`. Only if the examples disagree is it judged for each image."""
+    dark = np.mean([has_dark_objects(scene) for scene in scenes if scene.truth.any()])
+    return "dark" if dark > _NEARLY_ALL else "bright" if 1 - dark > _NEARLY_ALL else "auto"
 
 
 def _scenes(plan: Plan, subject: Subject, listener: Listener) -> tuple[list[Scene], list[Scene]]:

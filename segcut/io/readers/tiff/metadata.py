@@ -51,6 +51,18 @@ def geometry_of(tiff: Any, series: Any, order: str, imagej_notes: Any) -> Geomet
     return replace(geometry, spacing=usable_spacing(lengths))
 
 
+def channel_names(tiff: Any, series: Any, imagej_notes: Any, count: int) -> tuple[str, ...]:
+    """OME's, or ImageJ's labels of the first planes, among which the channel changes fastest."""
+    if series.kind == "ome":
+        return tuple(
+            own.get("Name", "") for own in _ome_pixels(tiff, series).iterfind("{*}Channel")
+        )
+    labels = (imagej_notes or {}).get("Labels")
+    if not isinstance(labels, list | tuple):
+        return ()
+    return tuple(str(label).partition("\n")[0] for label in labels[:count])
+
+
 def dpi_of(page: Any) -> tuple[float, float] | None:
     if (unit := _UNITS.get(page.resolutionunit)) is None:
         return None

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from pathlib import Path
 from typing import Any, BinaryIO
 
 import numpy as np
@@ -9,10 +10,11 @@ import tifffile
 from tifffile import PHOTOMETRIC
 
 from segcut._errors import SegcutError
+from segcut._runtime.arrays import Array
 from segcut.io.readers import colour_spaces
 from segcut.io.readers.libraries import log_hidden
 from segcut.io.readers.request import ReadRequest, arranged, upright, usable_profile
-from segcut.io.readers.tiff import codecs, damage, descriptions, maps, metadata
+from segcut.io.readers.tiff import codecs, damage, descriptions, frames, maps, metadata
 from segcut.io.readers.tiff.colours import interpreted
 from segcut.io.stored_image import StoredImage
 
@@ -33,15 +35,10 @@ def read(file: BinaryIO, request: ReadRequest) -> StoredImage:
             raise SegcutError(f"{request.name} is a camera's raw file. Export it as TIFF or JPEG.")
         named = request.chosen_axes(series.shape)
         axes = named or _axes_of(series.axes, series.shape)
-        _admit(series, axes, request)
-        damage.check_segments(series)
-        if codecs.needs_pillow(page):
-            array, meaning = codecs.decoded_by_pillow(file, series, request)
-        else:
-            damage.check_unpacked_lengths(series)
-            array, meaning = codecs.decoded_by_tifffile(series)
-        if array.shape != series.shape:
-            raise ValueError(damage.PAGES_MISSING)
+        part = frames.narrowed(series, axes, request)
+        _admit(series, series.shape if part is None else part.shape, axes, request)
+        array, meaning = _decoded(file, series, part, request)
+        request = request if part is None else replace(request, frame=0)
         if meaning == PHOTOMETRIC.PALETTE and array.dtype == bool:
             array = array.astype(np.uint8)
         pixels, order = arranged(array, axes, request)
@@ -64,12 +61,43 @@ def read(file: BinaryIO, request: ReadRequest) -> StoredImage:
             icc_profile=usable_profile(profile, stored.pixels),
             dpi=metadata.dpi_of(page),
             exif=exif,
+            channel_names=metadata.channel_names(
+                tiff, series, imagej_notes, stored.pixels.shape[-1]
+            ),
         )
 
 
-def _admit(series: Any, axes: str, request: ReadRequest) -> None:
-    lengths = [n for n, axis in zip(series.shape, axes, strict=True) if axis != "C"]
-    request.admit(lengths, series.nbytes // max(math.prod(lengths), 1))
+def has_time_axis(path: Path) -> bool:
+    with log_hidden("tifffile"), tifffile.TiffFile(path) as tiff:
+        return bool(tiff.series) and "T" in tiff.series[0].axes
+
+
+def _decoded(
+    file: BinaryIO, series: Any, part: frames.Narrowed | None, request: ReadRequest
+) -> tuple[Array, int]:
+    """The array, and what its samples mean."""
+    page = series.keyframe
+    if part is not None and series.dataoffset is not None:
+        if series.dataoffset + series.nbytes > page.parent.filehandle.size:
+            raise ValueError(damage.PAGES_MISSING)
+        return frames.from_block(series, part), page.photometric
+    shape, series = (
+        (series.shape, series) if part is None else (part.shape, frames.as_series(series, part))
+    )
+    damage.check_segments(series)
+    if codecs.needs_pillow(page):
+        array, meaning = codecs.decoded_by_pillow(file, series, request)
+    else:
+        damage.check_unpacked_lengths(series)
+        array, meaning = codecs.decoded_by_tifffile(series)
+    if array.shape != series.shape:
+        raise ValueError(damage.PAGES_MISSING)
+    return array.reshape(shape), meaning
+
+
+def _admit(series: Any, shape: tuple[int, ...], axes: str, request: ReadRequest) -> None:
+    lengths = [n for n, axis in zip(shape, axes, strict=True) if axis != "C"]
+    request.admit(lengths, series.dtype.itemsize * math.prod(shape) // max(math.prod(lengths), 1))
     page = series.keyframe
     tile = page.tiledepth, page.tilelength, page.tilewidth
     if math.prod(tile) > _USUAL_TILE:  # it is decoded whole, however little of it the image fills

@@ -1,4 +1,4 @@
-"""A small 3-D U-Net (Cicek et al., 2016) on a cube of cells: from planes to a logit for each cell.
+"""A small residual U-Net in two or three dimensions (Ronneberger et al., 2015; Cicek et al., 2016).
 
 It is written once for NumPy and PyTorch, which differ only in what `Layers` does.
 """
@@ -12,22 +12,23 @@ import numpy as np
 from segcut._runtime.arrays import FloatArray
 from segcut.network.tensors import Tensors
 
-SIDE = 48  # cells
 WIDTHS = 32, 48, 64  # channels, at a half to an eighth of the resolution
-_BOTTOM = 2  # further convolutions there, so that each cell sees the whole cube
+GRAIN = 2 ** len(WIDTHS)  # the input's sides are multiples of this
+_BOTTOM = 2  # further convolutions there, so that each cell sees about 40 cells each way
 
 
-def volume_unet_shapes(inputs: int) -> dict[str, tuple[int, ...]]:
+def residual_unet_shapes(inputs: int, outputs: int, axes: int) -> dict[str, tuple[int, ...]]:
     """Of every tensor."""
-    layers = {"enter": (WIDTHS[0], 8 * inputs, 1), "look": (WIDTHS[0], WIDTHS[0], 3)}
+    cells = 2**axes
+    layers = {"enter": (WIDTHS[0], cells * inputs, 1), "look": (WIDTHS[0], WIDTHS[0], 3)}
     for level, (fine, coarse) in enumerate(pairwise(WIDTHS)):
-        layers[f"down_{level}"] = coarse, 8 * fine, 1
+        layers[f"down_{level}"] = coarse, cells * fine, 1
         layers[f"look_{level}"] = coarse, coarse, 3
-        layers[f"up_{level}"] = 8 * fine, coarse, 1
+        layers[f"up_{level}"] = cells * fine, coarse, 1
         layers[f"join_{level}"] = fine, fine, 3
     layers |= {f"bottom_{n}": (WIDTHS[-1], WIDTHS[-1], 3) for n in range(_BOTTOM)}
-    layers["to_pixels"] = 8, WIDTHS[0], 1
-    shapes = {f"{name}.weight": (*s, s[2], s[2]) for name, s in layers.items()}
+    layers["to_pixels"] = cells * outputs, WIDTHS[0], 1
+    shapes = {f"{name}.weight": s[:2] + s[2:] * axes for name, s in layers.items()}
     return {**shapes, **{f"{name}.bias": s[:1] for name, s in layers.items()}}
 
 
@@ -35,7 +36,7 @@ class Layers(Protocol):
     def convolved(self, name: str, values: Any) -> Any: ...
     def rectified(self, values: Any) -> Any: ...
     def unshuffled(self, values: Any) -> Any:
-        """Each cube of 2 x 2 x 2 cells becomes channels."""
+        """Each block of two cells along every axis becomes channels, a cell at a time."""
 
     def shuffled(self, values: Any) -> Any: ...
 
@@ -59,13 +60,13 @@ def forward(layers: Layers, planes: Any) -> Any:
 
 
 @dataclass(frozen=True, eq=False)
-class VolumeUNet:
+class ResidualUNet:
     tensors: Tensors
     threads: int = 1
 
-    def logits(self, planes: FloatArray) -> FloatArray:
-        """From (input, z, y, x) to (z, y, x)."""
-        return np.ascontiguousarray(forward(self, planes)[0])
+    def outputs(self, planes: FloatArray) -> FloatArray:
+        """From (input, [z,] y, x) to (output, [z,] y, x)."""
+        return np.ascontiguousarray(forward(self, planes))
 
     def convolved(self, name: str, values: FloatArray) -> FloatArray:
         return self.tensors.convolve(name, values, threads=self.threads)
@@ -74,11 +75,13 @@ class VolumeUNet:
         return np.maximum(values, 0)
 
     def unshuffled(self, values: FloatArray) -> FloatArray:
-        half = values.shape[1] // 2
-        cubes = values.reshape(-1, half, 2, half, 2, half, 2).transpose(2, 4, 6, 0, 1, 3, 5)
-        return cubes.reshape(-1, half, half, half)
+        offsets = np.ndindex((2,) * (values.ndim - 1))
+        return np.concatenate([values[:, *(slice(n, None, 2) for n in o)] for o in offsets])
 
     def shuffled(self, values: FloatArray) -> FloatArray:
-        side = values.shape[1]
-        cubes = values.reshape(2, 2, 2, -1, side, side, side).transpose(3, 4, 0, 5, 1, 6, 2)
-        return cubes.reshape(-1, 2 * side, 2 * side, 2 * side)
+        offsets = list(np.ndindex((2,) * (values.ndim - 1)))
+        parts = np.split(values, len(offsets))
+        whole = np.empty((len(parts[0]), *(2 * side for side in values.shape[1:])), np.float32)
+        for offset, part in zip(offsets, parts, strict=True):
+            whole[:, *(slice(n, None, 2) for n in offset)] = part
+        return whole

@@ -1,0 +1,27 @@
+"""Fit the refiner of outlines and alpha. It needs PyTorch. Run it again to resume.
+
+    python scripts/fit_refiner.py PHOTOS [PHOTOS ...] -o models/refiner.safetensors
+
+Each folder holds images/ and masks/ of a main object. The cache takes 6 GB.
+"""
+
+import argparse
+from pathlib import Path
+
+from refiner.run import STEPS, train_refiner
+
+from segcut.cli.progress import ProgressBar
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    parser.add_argument("folders", type=Path, nargs="+")
+    parser.add_argument("-o", "--output", type=Path, required=True)
+    parser.add_argument("--steps", type=int, default=STEPS)
+    parser.add_argument("--threads", type=int, default=1)
+    parser.add_argument(
+        "--cache", type=Path, default=Path("refiner.cache"), help="delete it to start afresh"
+    )
+    args = parser.parse_args()
+    train_refiner(args.folders, args.output, args.cache, args.steps, args.threads, ProgressBar())

@@ -1,0 +1,34 @@
+"""The last cut's unary term, from a network's coarse logits and the refiner."""
+
+import numpy as np
+from PIL import Image
+
+from segcut._runtime.arrays import FloatArray, Window
+from segcut._runtime.tiling import Tiling
+from segcut._runtime.windows import relative_window, shape_of, shifted
+from segcut.energy.lifted_image import LiftedImage
+from segcut.energy.logits import Logits
+from segcut.energy.outline import Unary
+from segcut.methods.refiner.cascade import refined
+from segcut.methods.refiner.pyramid import HIDDEN, LOGIT, as_bytes, as_logits
+
+_STRIP = 256  # rows that are converted at once
+
+
+def refined_unary(lifted: LiftedImage, logits: Logits, threads: int) -> Unary:
+    """For the window of `logits`, in a flat image."""
+    seen, (height, width) = logits.window, shape_of(logits.window[1:])
+    pixels = np.empty((height, width, 4), np.uint8)
+    for strip, _, _ in Tiling.of((height, width), (_STRIP, width)).tiles():
+        part = shifted(strip, [own.start for own in seen[1:]])
+        pixels[*strip, :3] = lifted.as_rgb((0, *part))
+    if lifted.hidden is not None:
+        pixels[lifted.hidden[seen][0]] = HIDDEN
+    guide = Image.fromarray(as_bytes(logits.values[0]))
+    pixels[..., 3] = np.asarray(guide.resize((width, height), Image.Resampling.BILINEAR))
+    stored = refined(pixels, logits.stride, threads, is_mask=False)[LOGIT].copy()[None]
+
+    def unary(window: Window, features: FloatArray) -> FloatArray:
+        return as_logits(stored[relative_window(window, seen)])
+
+    return unary
