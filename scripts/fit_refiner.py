@@ -18,10 +18,13 @@ if __name__ == "__main__":
     )
     parser.add_argument("folders", type=Path, nargs="+")
     parser.add_argument("-o", "--output", type=Path, required=True)
+    parser.add_argument("--start", type=Path, help="weights to go on from")
     parser.add_argument("--steps", type=int, default=STEPS)
     parser.add_argument("--threads", type=int, default=1)
     parser.add_argument(
         "--cache", type=Path, default=Path("refiner.cache"), help="delete it to start afresh"
     )
     args = parser.parse_args()
-    train_refiner(args.folders, args.output, args.cache, args.steps, args.threads, ProgressBar())
+    train_refiner(
+        args.folders, args.output, args.cache, args.start, args.steps, args.threads, ProgressBar()
+    )

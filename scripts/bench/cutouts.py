@@ -94,7 +94,7 @@ def result_for(scene, is_found):
     if is_found:
         return segcut.segment(scene.image, box=(35, 35, SIDE - 35, SIDE - 35), model="photo")
     mask = ndimage.gaussian_filter(scene.alpha, 2) > 0.5
-    return replace(segcut.segment(scene.image, prior=mask, model="microscopy"), mask=mask)
+    return replace(segcut.segment(scene.image, prior=mask, model="photo"), mask=mask)
 
 
 def laid_on(colours, alpha, level):

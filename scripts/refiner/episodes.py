@@ -28,7 +28,7 @@ from segcut.methods.refiner.pyramid import (
 from segcut.training.synthetic.canvas import between, clouds
 
 SIDE, RIM = 96, 8  # of a crop, and of its border, which no loss counts
-_MASK_SHARE = 0.45  # of the rendered scenes, whose guide is a mask
+_MASK_SHARE = 0.4  # of the views, whose guide is a mask
 
 
 class View(NamedTuple):
@@ -50,7 +50,7 @@ def view_of(rng: Generator, scene: Scene) -> View:
         channels = [pixels[..., n] for n in (order if len(order) > 1 else range(3))]
         for n, own in enumerate(list(map(np.take, curves.astype(np.uint8), channels))):
             pixels[..., n] = own
-    is_mask = not scene.is_real and rng.random() < _MASK_SHARE
+    is_mask = rng.random() < _MASK_SHARE
     if is_mask:
         pixels[..., 3] = guide_of(_as_if_cut(rng, pixels[..., 3], pixels[..., 4]))
     levels, alphas = pyramid_of(pixels[..., :4].copy(), scene.stride), [pixels[..., 4:]]
@@ -62,7 +62,12 @@ def view_of(rng: Generator, scene: Scene) -> View:
 
 
 def _as_if_cut(rng: Generator, guide: Array, alpha: Array) -> Array:
-    """A smooth mask, in which some of the head's errors are mended."""
+    """A smooth mask, in which some of the head's errors are mended.
+
+    Some take in all that differs from the backdrop, however faintly.
+    """
+    if rng.random() < 0.25:
+        alpha = np.minimum(alpha * np.float32(between(rng, 1.5, 8)), 255)
     mended = np.clip(rng.uniform(0.6, 1.3) + 0.2 * clouds(rng, alpha.shape, 120), 0, 1)
     side = mended * (alpha / np.float32(127.5) - 1) + (1 - mended) * np.tanh(as_logits(guide) / 2)
     return blur(side, (between(rng, 0.5, 2),) * 2) > rng.normal(0, 0.08)
@@ -94,8 +99,7 @@ class Episode:
 
     def planes(self) -> FloatArray:
         view, level = self.view, self.view.levels[self.depth]
-        kinds = {"is_mask": view.is_mask, "is_rough": view.is_real}
-        return input_planes(level, self.window, self.coarser, view.models, **kinds)
+        return input_planes(level, self.window, self.coarser, view.models, is_mask=view.is_mask)
 
     def alpha(self) -> Array:
         return cropped(self.view.alphas[self.depth], self.window)

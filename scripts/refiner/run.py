@@ -14,6 +14,7 @@ from torch.nn.functional import avg_pool2d, binary_cross_entropy_with_logits
 from refiner.cache import read_scene, scene_file, write_scene
 from refiner.episodes import RIM, Episode, View, view_of
 from segcut.io.output import write_whole
+from segcut.io.weights import read_tensors
 from segcut.methods.refiner.planes import OUTPUTS, PLANES, added_to_coarser
 from segcut.methods.refiner.pyramid import ALPHA, LOGIT, SOFT_ALPHA
 from segcut.methods.weights import WEIGHTS_FORMAT
@@ -22,14 +23,20 @@ from segcut.training.loop import seeded, take_steps
 from segcut.training.plan import Listener, announced, as_stored, encoded
 from segcut.training.residual_unet import TrainableResidualUNet
 
-SCENES, STEPS = 3600, 36_000
-_BATCH, _RATE, _VIEWS, _STEPS_PER_VIEW = 12, 1.5e-3, 256, 2
+SCENES, STEPS = 3600, 34_000
+_BATCH, _RATE, _VIEWS, _STEPS_PER_VIEW = 12, 1.2e-3, 256, 2
 _USUAL_LOSS = 0.05
 _QUANTILE = 0.8  # of the alphas that could be true, which the soft one estimates
 
 
 def train_refiner(
-    folders: Sequence[Path], output: Path, cache: Path, steps: int, threads: int, listener: Listener
+    folders: Sequence[Path],
+    output: Path,
+    cache: Path,
+    start: Path | None,
+    steps: int,
+    threads: int,
+    listener: Listener,
 ) -> None:
     """A resumed run starts new episodes, so it ends a little differently."""
     cache.mkdir(parents=True, exist_ok=True)
@@ -61,6 +68,9 @@ def train_refiner(
         network = TrainableResidualUNet(PLANES, OUTPUTS, axes=2)
         for weights in network.get_submodule("to_pixels").parameters():
             weights.data *= 0.05  # so it starts from the coarser estimate
+        if start is not None:
+            stored = read_tensors(start)[0]
+            network.load_state_dict({name: torch.from_numpy(own) for name, own in stored.items()})
         take_steps(
             network, set_gradients, steps, _RATE, cache / "refiner.pt", announced(listener, steps)
         )
@@ -90,6 +100,8 @@ def _loss(outputs: Tensor, alpha: Tensor, is_real: Tensor) -> Tensor:
     upper = torch.maximum(-_QUANTILE * soft, (1 - _QUANTILE) * soft)
     sharpness = (median - avg_pool2d(median, 3, 1, 1)).abs()
     mattes = median.abs() + 0.5 * sharpness + 0.5 * upper
-    crops = (0.6 * entropy + torch.where(is_real, 0.3, 1.0) * mattes).mean((1, 2))
+    # People's outlines say nothing of alpha, but they do say that a real thing has no holes.
+    is_pure = (avg_pool2d(alpha, 5, 1, 2, count_include_pad=False) - 0.5).abs() > 0.499
+    crops = (0.6 * entropy + (is_pure | ~is_real) * mattes).mean((1, 2))
     # A crop where the head took another thing must not teach it to distrust every guide.
     return torch.log1p(crops / _USUAL_LOSS).mean()

@@ -24,7 +24,7 @@ _DETAILS = {  # the chance of each, by the kind of subject
     "goods": {details.holes: 0.25, details.fittings: 0.7, details.wheels: 0.6, details.wires: 0.35},
     "drawn": {details.holes: 0.2, details.wires: 0.3},
 }
-_SHARES = 0.16, 0.24, 0.11, 0.15, 0.3, 0.04
+_SHARES = 0.15, 0.21, 0.11, 0.14, 0.35, 0.04
 
 
 def render(rng: Generator, photos: Photos) -> tuple[Array, Array]:
@@ -123,6 +123,13 @@ def _with_shadows(rng: Generator, ground: FloatArray, layer: FloatArray) -> Floa
         soft = between(rng, 2, 25)
         cast = _softened(np.roll(alpha, rng.integers(-25, 26, 2), (0, 1)), soft, soft)
         ground = ground * (1 - rng.uniform(0.15, 0.7) * cast)
+    if rng.random() < 0.5:  # the light does not reach into its gaps and under its belly
+        soft = tall * between(rng, 0.02, 0.12)
+        low_down = floats(np.clip((y - foot) / tall / rng.uniform(0.3, 0.8) + 1, 0, 1))[:, None]
+        occluded = np.clip(
+            rng.uniform(1, 2) * _softened(np.roll(alpha, int(soft), 0), soft, soft), 0, 1
+        )
+        ground = ground * (1 - rng.uniform(0.4, 0.9) * occluded * low_down)
     for low, high, darkest in (0.1, 0.4, 0.75), (0.02, 0.2, 0.97):  # broad, and where it touches
         near = floats(np.clip(1.5 - (foot - y) / (tall * rng.uniform(low, high)), 0, 1))[:, None]
         soft = tall * between(rng, low, high) / 6 + 1
@@ -131,6 +138,12 @@ def _with_shadows(rng: Generator, ground: FloatArray, layer: FloatArray) -> Floa
             rng.uniform(1.2, 2.8) * _softened(under, soft, soft * rng.uniform(1, 4)), 0, 1
         )
         ground = ground * (1 - rng.uniform(0.55, 1) * darkest * shade)
+    if rng.random() < 0.4:  # dirt and scuffs show most in the shade
+        ground = ground * np.exp(
+            between(rng, 0.02, 0.2)
+            * (y > foot - tall / 4)[:, None]
+            * upsample(clouds(rng, (height, alpha.shape[1] // 4), between(rng, 2, 12)), alpha.shape)
+        )
     return floats(ground)
 
 
@@ -142,7 +155,7 @@ def _photographed(rng: Generator, layer: FloatArray, ground: FloatArray) -> tupl
     if rng.random() < 0.4:  # mixed as light is, and not as its encoding
         image = np.sqrt(layer[:3] ** 2 / (alpha + 1e-6) + (1 - alpha) * ground**2)
     lens = between(rng, 0.3, 1.1)
-    image, alpha = blur(image, (lens, lens)), blur(alpha, (0.8 * lens,) * 2)
+    image, alpha = blur(image, (lens, lens)), blur(alpha, (0.45 * lens,) * 2)
     if rng.random() < 0.3:
         image += rng.uniform(0.3, 1.2) * (image - blur(image, (1.2, 1.2)))
     if rng.random() < 0.3:

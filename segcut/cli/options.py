@@ -56,7 +56,7 @@ HEADINGS = {
     "Input": [
         flag("images", str, "FOLDER",
              "The images that a manifest or COCO file names. Default: beside it.", only="batch"),
-        flag("frame", int, "N", "Of a stack or a PDF, from 0. In a clip, the hints' frame.", least=0),
+        flag("frame", int, "N", "Of a stack or a PDF, from 0; of a clip, the hinted one.", least=0),
         flag("video", bool, None, "Take an animation or a stack for a clip.", only="run"),
         flag("videos", bool, None, "Also take videos, and animations as clips.", only="batch"),
         flag("axes", str, "TZCYX", "The axes of a TIFF, .npy or Zarr array, in stored order."),

@@ -28,8 +28,3 @@ def digest_variants() -> list[tuple[Callable[[str], str], ...]]:
 
     versions = itertools.product([places.version, listed_version], repeat=2)
     return [(format_1.model_name, *pair) for pair in versions]
-
-
-def before_format_3(model: str) -> str:
-    """Today's name for the model that a batch of format 2 may have meant."""
-    return "scan-1" if model == "scan" else model

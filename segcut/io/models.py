@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from segcut._errors import SegcutError
-from segcut.compat import format_1
+from segcut.compat import format_1, format_2
 from segcut.io.text import read_text
 
 _PACKAGE = Path(__file__).parents[1]
@@ -22,7 +22,7 @@ class UnknownModel(SegcutError):
 
 def models() -> dict[str, str]:
     """The names that `model=` accepts, each with a line on what it is for."""
-    names = sorted(name for name in _built_in_files() if not name.endswith("-1"))
+    names = sorted(file.stem for file in FOLDER.glob("*.toml"))
     return {name: read_model(name)["description"] for name in names}
 
 
@@ -54,8 +54,8 @@ def read_model(model: str | os.PathLike[str], _chain: tuple[Path, ...] = ()) -> 
         raise SegcutError(f"In {model}, based_on must be a model's name or path, not {base!r}.")
     if tables.get("format", 1) == 1:
         base = format_1.model_name(base)
-    if base == "scan" and tables.get("format", 1) in (1, 2):  # their settings are that model's
-        base = "scan-1"
+    if tables.get("format", 1) in (1, 2):
+        base = format_2.model_name(base)
     return _merged(read_model(base, (*_chain, file)), tables)
 
 

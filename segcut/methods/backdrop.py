@@ -26,7 +26,7 @@ _PLAIN_FRAME, _CLEARLY_PLAIN_FRAME, _MOST_NOISE = 0.6, 0.97, 0.03
 _MAIN_SHARE = 0.4
 _MOST_LOGIT = 4.0
 _BROAD = 0.17  # a radius, against the square root of an area
-_BLOCK, _RIPPLE = 16, 0.3  # JPEG's, and the most that it rings beside an edge, against that
+_BLOCK, _RIPPLE = 16, 0.15  # JPEG's, and the most that it rings beside an edge, against that
 
 
 @dataclass(frozen=True)
@@ -133,6 +133,7 @@ def _unary(lifted: LiftedImage, settings: Backdrop) -> Unary:
         return lambda window, features: np.full(features.shape[1:], _MOST_LOGIT, np.float32)
     backdrop = _Surface.of(lifted, _PIXELS, settings.faintest)
     items = backdrop.differs & ~_shadows(backdrop) if settings.drops_shadows else backdrop.differs
+    items = _without_ringing(items, backdrop)
     items |= (fills if settings.fills_holes else patterns)(items[0], backdrop.values[:, 0])
     cells = fitted_shape(items.shape, (1, 1, 1), items.size // 4 + 1)
     around = floats([local_mean(v, ~items, cells, [0, 1.5, 1.5]) for v in backdrop.values])
@@ -140,10 +141,7 @@ def _unary(lifted: LiftedImage, settings: Backdrop) -> Unary:
     strongest = ndimage.maximum_filter(blur(departure, (0.4, 0.4)), 5)
     threshold = np.maximum(blur(strongest, (1, 1)) * 0.45, 0.6 * backdrop.level)
     inner = ndimage.minimum_filter(items, 7, mode="nearest")
-    reached = ndimage.maximum_filter(items, 3)
-    zone = floats(inner) - ~(
-        reached & ~_ripples(inner | (reached & (departure > threshold)), departure)
-    )
+    zone = floats(inner) - ~ndimage.maximum_filter(items, 3)
 
     def unary(window: Window, features: FloatArray) -> FloatArray:
         def here(field: FloatArray) -> FloatArray:
@@ -170,16 +168,21 @@ def _shadows(backdrop: _Surface) -> BoolArray:
     return shadows & cast
 
 
-def _ripples(found: BoolArray, departure: FloatArray) -> BoolArray:
-    """The surroundings of small, faint pieces beside a strong edge: a codec's ringing."""
+def _without_ringing(items: BoolArray, backdrop: _Surface) -> BoolArray:
+    """A codec's ripples are faint beside their edge, and unlike a pale part they average out."""
     from scipy import ndimage
 
-    pieces, count = ndimage.label(found, np.ones((3, 3, 3)))
-    own, nearby = np.zeros((2, count + 1))
-    np.maximum.at(own, pieces[found], departure[found])
-    np.maximum.at(nearby, pieces[found], ndimage.maximum_filter(departure, 2 * _BLOCK + 1)[found])
-    is_ripple = (own < _RIPPLE * nearby) & (np.bincount(pieces.ravel()) < _BLOCK**2)
-    return np.asarray(ndimage.maximum_filter(is_ripple[pieces], 5) & ~(found & ~is_ripple[pieces]))
+    change = blur(backdrop.values - backdrop.surface, (0.8, 0.8))
+    departure = _length(change)
+    is_faint = departure < _RIPPLE * ndimage.maximum_filter(departure, 4 * _BLOCK + 1)
+    weights = floats(ndimage.minimum_filter(is_faint, 3))
+    means = blur(change * weights, (4, 4)) / (blur(weights, (4, 4)) + np.float32(1e-4))
+    items = items & ~(is_faint & (_length(means) < backdrop.level))
+    pieces, count = ndimage.label(items, np.ones((3, 3, 3)))
+    peaks = np.zeros(count + 1)
+    np.maximum.at(peaks, pieces[items], departure[items])
+    is_speck = (peaks < 2 * backdrop.level) & (np.bincount(pieces.ravel()) < _BLOCK**2 / 2)
+    return np.asarray(items & ~is_speck[pieces])
 
 
 def _frame(shape: tuple[int, ...]) -> BoolArray:

@@ -157,6 +157,9 @@ class Method(ABC, Generic[Encoding]):
     ) -> Prediction:
         """The same arguments give the same prediction, whatever was predicted before."""
 
+    def for_video(self) -> Self:
+        return self
+
     def describe(self, job: Job, encoding: Encoding, window: Window) -> FloatArray:
         """(channel, row, column): unit vectors for patches of a window, to match between frames."""
         return colour_descriptors(job.lifted, window)

@@ -62,13 +62,14 @@ class Glass(NamedTuple):
 @dataclass(frozen=True)
 class TissueSection(Method[Glass]):
     name = "section"
-    keys = "smoothness", "denoise", "palest", "surely_tissue"
+    keys = "smoothness", "denoise", "palest", "surely_tissue", "pens"
     finds_all, takes_volumes, is_for_photos = True, False, False
 
     smoothness: float
     denoise: float
     palest: float
     surely_tissue: float
+    drops_pens: bool
 
     @classmethod
     def parse(cls, table: Table) -> Self:
@@ -78,6 +79,7 @@ class TissueSection(Method[Glass]):
             denoise=table.number("denoise", low=0, high=20),
             palest=palest,
             surely_tissue=table.number("surely_tissue", low=palest, high=1),
+            drops_pens="pens" in table.entries and table.choice("pens", ("drop", "keep")) == "drop",
         )
 
     def encode(self, job: Job) -> Glass:
@@ -106,8 +108,13 @@ class TissueSection(Method[Glass]):
         light, level = _flat_field(blur(thumbnail.shares, (0.7, 0.7)), thumbnail.visible, self)
         passed = thumbnail.shares / np.maximum(light, 1e-3)
         absorbs = (1 - passed.min(axis=0) > self.surely_tissue) & ~artefacts(passed, False)
-        has_pens = len(passed) == 3 and bool(
-            (absorbs & (blur(is_off_stain(passed), (1, 1)) < 0.02)).sum() > _STAINED * absorbs.sum()
+        has_pens = (
+            self.drops_pens
+            and len(passed) == 3
+            and bool(
+                (absorbs & (blur(is_off_stain(passed), (1, 1)) < 0.02)).sum()
+                > _STAINED * absorbs.sum()
+            )
         )
         return Glass(light, level, thumbnail.window, self.denoise, has_pens)
 

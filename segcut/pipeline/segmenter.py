@@ -58,12 +58,6 @@ class Segmenter:
     def named_model(self) -> Model | None:
         return self.asked if isinstance(self.asked, Model) else None
 
-    def with_model(self, model: Model) -> "Segmenter":
-        """One that takes no other, and shares what has been encoded."""
-        named = Segmenter(self.job, model)
-        named._encodings = self._encodings
-        return named
-
     def model_for(self, hints: Hints) -> Model:
         if isinstance(self.asked, Model):
             return self.asked

@@ -69,7 +69,7 @@ class Plan:
             base = os.path.join(os.curdir, base)  # noqa: PTH118  (never a built-in model's name)
         keys = {"based_on": base, **keys, "description": "Made by segcut train"}
         lines = [f"{key} = {json.dumps(value, ensure_ascii=False)}" for key, value in keys.items()]
-        return "\n".join([f"# {remark}", "format = 2", *lines, ""]).encode()
+        return "\n".join([f"# {remark}", "format = 3", *lines, ""]).encode()
 
 
 def scores_text(scores: dict[str, float]) -> str:

@@ -18,7 +18,7 @@ from segcut.methods.base import Prediction
 from segcut.methods.registry import Model
 from segcut.pipeline.options import SegmentOptions
 from segcut.pipeline.preparation import Prepared
-from segcut.pipeline.segmenter import Solution, stats_of, without_strays
+from segcut.pipeline.segmenter import Solution, require_usable, stats_of, without_strays
 from segcut.results.instances import Instances
 from segcut.results.uncertainty import uncertainty_of
 from segcut.video.linking import STRENGTH, LinkedCut
@@ -60,8 +60,9 @@ class Follower:
         return Prepared.of(frame.image, self.options)
 
     def tracker(self, prepared: Prepared) -> Tracker:
-        segmenter = prepared.segmenter
-        return Tracker(segmenter.job, self.model.method, segmenter.encoding(self.model))
+        job, method = prepared.segmenter.job, self.model.method.for_video()
+        require_usable(self.model, job)
+        return Tracker(job, method, method.encode(job))
 
     def after(self, last: Decided, frames: Iterable[Frame]) -> Iterator[Decided]:
         """Each is decided once the next has been seen."""

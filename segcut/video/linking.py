@@ -118,10 +118,8 @@ class LinkedCut:
         for place, own in (first, older), (1 - first, newer):
             if own is not None and own.terms is not None:
                 part = relative_window(own.window, window)[1:]
-                unary[place][part], pairwise[:-1, place, *part] = (
-                    own.terms.unary[0],
-                    own.terms.pairwise[:, 0],
-                )
+                unary[place][part] = own.terms.unary[0]
+                pairwise[:-1, place][:, *part] = own.terms.pairwise[:, 0]
         part, usual = (
             relative_window(older.window, window)[1:],
             _usual_change(self._decided[0], lifted),

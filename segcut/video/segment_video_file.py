@@ -123,8 +123,10 @@ def segment_video_file(request: VideoFileRequest) -> dict[str, Any]:
         for own in (source, *options.given().values())
         if isinstance(own, str | os.PathLike)
     ]
+    check_outputs(
+        (own for own in paths.values() if own.parent != folder or folder.exists()), inputs
+    )
     with _reserved(folder) as scratch:
-        check_outputs(paths.values(), inputs)
         share = 1 / (1 + 0.8 * ("cutout" in paths) + 0.1 * len(paths))
         resumed = _write_masks(masks, start, options, scratch, portion(request.progress, 0, share))
         files = masks.files()

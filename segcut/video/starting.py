@@ -58,7 +58,7 @@ def start_of(clip: Clip, options: FileOptions) -> Start:
             f"The frames of {clip.name} are volumes, in which one object cannot be followed. "
             'Give `model="microscopy"` for all objects, or segment one `frame`.'
         )
-    segmenter = prepared.segmenter.with_model(model)
+    segmenter = Segmenter(prepared.segmenter.job, model)
     prepared, solution = replace(prepared, segmenter=segmenter), solve(segmenter, hints)
     limits = Hints(box=hints.box, region=hints.region) if model.method.finds_all else Hints()
     follower = Follower(model, plain, limits)

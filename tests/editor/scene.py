@@ -38,7 +38,7 @@ def nuclei(shape=(150, 200), pitch=36, radius=11, seed=0):
         numbers[window][
             sum((a[window] - c) ** 2 for a, c in zip(grid, centre, strict=True)) <= radius**2
         ] = number
-    light = ndimage.gaussian_filter(100.0 + np.select([numbers == 1, numbers > 1], [70, 1500]), 1)
+    light = ndimage.gaussian_filter(100.0 + np.select([numbers == 1, numbers > 1], [45, 1500]), 1)
     return np.random.default_rng(seed).poisson(light).astype(np.uint16), numbers
 
 

@@ -153,3 +153,15 @@ def test_a_long_list_has_only_the_rows_in_sight(editor, serve, image):
     assert editor.text("position") == "1500 of 2000"
     names = editor.texts("#rows .file")
     assert "shelf 14/1499.png" in names and len(names) < 20
+
+
+def test_the_edge_of_the_cutout_is_chosen_on_the_page(editor, serve, image):
+    editor.open(serve(image))
+    alphas = []
+    for edge in "soft", "hard":
+        with editor.page.expect_response("**/cutout"):
+            editor.page.select_option("#edge", edge)
+        editor.settle()
+        alphas.append(editor.saved(image.with_name("discs_cutout.png"))[..., 3].astype(int))
+    assert alphas[0].sum() > alphas[1].sum() > 0.9 * alphas[0].sum()
+    assert editor.colours((55, 60))[0][0] > 170

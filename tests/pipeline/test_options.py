@@ -67,7 +67,7 @@ def test_no_message_of_the_library_holds_a_flag():
 def test_each_flag_and_each_output_is_an_argument(name, function):
     flags = {option.name for option in typer.main.get_command(app).commands[name].params}
     arguments = set(inspect.signature(getattr(segcut, function)).parameters)
-    assert flags - arguments <= {"as_json", "memory", "scheduler"}
+    assert flags - arguments <= {"as_json", "memory", "scheduler", "video"}
     assert arguments - flags <= {"progress", "channel_axis", "unary", "pairwise"}
     assert set(OUTPUTS) - flags == {"mask"}
 

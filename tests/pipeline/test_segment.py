@@ -182,7 +182,7 @@ def test_same_mask_for_any_threads_and_inputs_unchanged():
 
 def test_smoothness_shortens_the_outline():
     noisy = painted(TRUTH, [150], [100], noise=15)
-    masks = (segment(noisy, model="document", smoothness=s).mask for s in (0, 2, 30))
+    masks = (segment(noisy, model="document-1", smoothness=s).mask for s in (0, 2, 30))
     rough, middle, smooth = (np.diff(mask).sum() for mask in masks)
     assert rough > middle > smooth > 0
 

@@ -5,11 +5,13 @@ import json
 import numpy as np
 import pytest
 from scipy import ndimage
+from stacks import packed_stack
 
 import segcut
 from segcut.cuts import outline
 from segcut.pipeline.large import cutting, fitting
 from tests.helpers import command, disc, iou, painted
+from tests.pipeline.scenes import field, page
 
 pytestmark = pytest.mark.slow
 
@@ -226,3 +228,22 @@ def test_exact_cuts_in_tiles_what_does_not_fit_as_one_graph(monkeypatch, shape):
     assert result.exact and result.stats["counters"]["tiles"] > 4
     np.testing.assert_array_equal(result.mask, expected.mask)
     assert result.energy == expected.energy
+
+
+@pytest.mark.parametrize("kind", ["nuclei", "stack", "page"])
+def test_the_networks_run_in_tiles_whatever_the_memory(tmp_path, kind):
+    if kind == "stack":
+        image, axes = packed_stack(0, 1, 8, crowding=3, shape=(24, 64, 300))[0], "zyx"
+    else:
+        image, axes = (field(side=7)[0] if kind == "nuclei" else page()[0][..., 1]), "yx"
+    model, path = "document" if kind == "page" else "microscopy", tmp_path / "a.ome.zarr"
+    ome_zarr(path, np.stack([image[..., ::-1], image]), f"c{axes}", zarr_format=2)
+    zarr.open_group(path).attrs["omero"] = {"channels": [{"label": "actin"}, {"label": "DAPI"}]}
+    results = [
+        segcut.segment_zarr(
+            path, tmp_path / f"{memory}.zarr", model=model, memory=memory, channel="dapi"
+        )
+        for memory in (LITTLE, 2**28)
+    ]
+    assert results[0]["method"] == "unet" and np.array_equal(*map(mask_in, results))
+    assert iou(mask_in(results[0]), segcut.segment(image, model=model).mask) > 0.95

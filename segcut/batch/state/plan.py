@@ -14,7 +14,7 @@ from typing import Any
 from segcut._errors import SegcutError
 from segcut.batch.state.ledger import Entry, Ledger
 from segcut.batch.tasks import UNDECIDED, Outcome, Task
-from segcut.compat import records
+from segcut.compat import format_2, records
 from segcut.datasets import places
 from segcut.datasets.folders import is_video, mask_suffixes, split_suffix
 from segcut.datasets.items import STATE_FOLDER, Item, file_hints
@@ -221,9 +221,7 @@ class Planner:
     def _is_same(self, record: dict[str, Any], entry: Entry) -> bool:
         if (recorded := record["digest"]) in (None, entry.digest):
             return recorded is not None
-        variants = (
-            self._old_digests if records.is_format_1(record) else [(records.before_format_3,)]
-        )
+        variants = self._old_digests if records.is_format_1(record) else [(format_2.model_name,)]
         return any(recorded == self._digest(entry.item, *variant) for variant in variants)
 
     def _is_free(self, stem: str, entry: Entry) -> bool:

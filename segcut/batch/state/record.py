@@ -23,7 +23,7 @@ from segcut.datasets import places
 FORMAT = 2  # in format 1, an outcome has no stamps and no doubt, and a line no origin
 _HEADER = json.dumps({"format": FORMAT}).encode() + b"\n"
 _PART = re.compile(r"record-([0-9]{6}|[1-9][0-9]{6,})\.jsonl")
-_SUFFIX = re.compile(r"(\.[a-z0-9]+)+")
+_SUFFIX = re.compile(r"(\.[a-z0-9]+)+|s/\d+_mask\.(png|tif)")
 _UPLOAD_EVERY = 10.0  # seconds; an object store cannot append, so it gets a file at a time
 
 

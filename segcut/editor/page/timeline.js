@@ -76,6 +76,7 @@ export class Timeline {
         }
       } finally {
         this.stop();
+        folder.strip.renew(first);
         folder.forgetAhead();
         this.#open(last);
       }

@@ -25,6 +25,7 @@ from segcut.network.prompt_encoder import CELLS, Prompt
 _CONTEXT = 0.25  # around the object in a zoom-in, against the object's size
 _NEARLY_WHOLE = 0.8
 _LEAST_SIDE = 64  # pixels of a zoom-in
+_PATCH_AREA = 32**2  # pixels. A window with more for each patch gets more patches
 _SAMPLES = 3  # of a large image, along each side of a pixel that the network sees
 _CACHED_WINDOWS = 4
 
@@ -69,8 +70,11 @@ class EncodedWindow(NamedTuple):
 class Embeddings:
     """The backbone runs once on each window, whatever the hints."""
 
-    def __init__(self, job: Job, backbone: Backbone, head: Head, patches: int) -> None:
-        self._job, self._backbone, self._head, self._patches = job, backbone, head, patches
+    def __init__(
+        self, job: Job, backbone: Backbone, head: Head, patches: int, most_patches: int
+    ) -> None:
+        self._job, self._backbone, self._head = job, backbone, head
+        self._patches = patches, most_patches
         self.whole = whole_window(job.lifted.shape)
         self._cache: dict[str, EncodedWindow] = {}  # the most recently used comes last
 
@@ -104,7 +108,7 @@ class Embeddings:
     def _encode(self, window: Window) -> EncodedWindow:
         lifted, threads = self._job.lifted, self._job.cutter.threads
         height, width = np.multiply(shape_of(window)[1:], lifted.spacing[1:])
-        grid = grid_for(width / height, self._patches)
+        grid = grid_for(width / height, int(np.clip(size_of(window) / _PATCH_AREA, *self._patches)))
         photo = as_photo(lifted, window, (grid[0] * PIXELS, grid[1] * PIXELS))
         features = encode_image(self._backbone, photo, grid, threads)
         coarse = CoarseImage(lifted, window, self._job.connectivity)

@@ -36,6 +36,7 @@ from segcut.network.head import Head, head_shapes
 _ZOOM, _ZOOM_ON_MARKS = 0.35, 0.6
 _LEAST_PEAK = 3.0  # a logit: a box or a prior says that there is an object, however faint
 _OF_HEAD, _OF_MATCH, _MISMATCH = 0.6, 2.0, 0.02  # in a video: two weights, and a least probability
+_MOST_PATCHES = 1250
 _REFINE_FROM = 1.15
 _TEMPERATURE = 1.5  # the head is over-confident. Chosen on photos held out of training
 
@@ -60,6 +61,7 @@ class PromptedHead(Method[Embeddings]):
     refine_from: float  # pixels along a side of one of the head's logits
     smallest_part: SmallestPart
     outline: OutlineCues
+    looks_closer: bool = True  # at a large window
 
     @classmethod
     def parse(cls, table: Table) -> Self:
@@ -81,7 +83,13 @@ class PromptedHead(Method[Embeddings]):
 
     def encode(self, job: Job) -> Embeddings:
         backbone = load_backbone(self.network)
-        return Embeddings(job, backbone, self.load(backbone), self.patches)
+        return Embeddings(
+            job,
+            backbone,
+            self.load(backbone),
+            self.patches,
+            max(self.patches, _MOST_PATCHES * self.looks_closer),
+        )
 
     def predict(
         self, job: Job, encoding: Embeddings, hints: Hints, previous: Previous | None = None
@@ -98,6 +106,10 @@ class PromptedHead(Method[Embeddings]):
             cues, smallest_part = self.outline.for_correction(), SmallestPart()
         cleaned = _cleaned(logits, hints, smallest_part)
         return self._prediction(job, encoding, hints, cues, logits, cleaned, overview)
+
+    def for_video(self) -> Self:
+        """Matching takes a time in the square of the patches."""
+        return replace(self, looks_closer=False)
 
     def describe(self, job: Job, encoding: Embeddings, window: Window) -> FloatArray:
         features = encoding.of(window).matched  # each block is normalised already

@@ -28,7 +28,7 @@ class ColourModels:
 
     palette: Palette
     ratios: tuple[FloatArray, FloatArray]  # local and global: see `look_up`
-    means: FloatArray  # (6, y, x): the object's colour and the background's
+    means: FloatArray  # (7, y, x): the object's colour, the background's, and the guide's side
 
     @classmethod
     def of(cls, coarsest: Level) -> "ColourModels":
@@ -46,23 +46,13 @@ class ColourModels:
             sums = blur(sums, (0.6, 0.6)) + 0.02 * blur(sums, (3, 3))
             means.append(sums[:3] / sums[3])
         ratios = log_ratio(counts[0], counts[1], (0, 1, 1)), log_ratio(counts[0], counts[1])
-        return cls(palette, ratios, np.concatenate(means))
+        return cls(palette, ratios, np.concatenate([*means, downsample(side, cells[1:])]))
 
 
 def input_planes(
-    level: Level,
-    window: Window,
-    coarser: FloatArray,
-    models: ColourModels,
-    *,
-    is_mask: bool,
-    is_rough: bool = False,
+    level: Level, window: Window, coarser: FloatArray, models: ColourModels, *, is_mask: bool
 ) -> FloatArray:
-    """`coarser` is the estimate so far. The guide `is_mask`, or else logits.
-
-    In training, `is_rough` says that the labels are people's outlines. That keeps the network from
-    learning to smooth whatever looks like a real photo.
-    """
+    """`coarser` is the estimate so far. The guide `is_mask`, or else logits."""
     pixels, shape = cropped(level.pixels, window), level.pixels.shape[:2]
     planes = np.empty((PLANES, *pixels.shape[:2]), np.float32)
     np.multiply(np.moveaxis(pixels[..., :3], 2, 0), np.float32(1 / 255), out=planes[:3])
@@ -77,15 +67,16 @@ def input_planes(
     planes[6] = np.clip(as_logits(coarser[LOGIT]), -8, 8) / 4
     planes[7] = coarser[ALPHA] / 255
     planes[8] = np.clip(math.log2(level.magnification), -0.75, 2) / 2
-    planes[9], planes[10] = is_mask, is_rough
+    planes[9] = is_mask
     afar = models.means
     for axis, (own, length) in enumerate(zip(places, shape, strict=True), 1):
         starts, weights = linear_band(afar.shape[axis], length)
         afar = apply_band(afar, axis, Band(starts[own[1::_POOL]], weights[own[1::_POOL]]))
-    nearby = _nearby(colours, planes[7], afar)
+    nearby = np.concatenate([_nearby(colours, planes[7], afar[:6]), afar[6:]])
     nearby = apply_band(nearby, 2, linear_band(nearby.shape[2], planes.shape[2]))
     nearby = apply_band(nearby, 1, linear_band(nearby.shape[1], planes.shape[1]))
-    _compare(colours.reshape(3, -1), nearby.reshape(6, -1), planes[11:].reshape(5, -1))
+    planes[10] = nearby[6]
+    _compare(colours.reshape(3, -1), nearby[:6].reshape(6, -1), planes[11:].reshape(5, -1))
     planes[:3] = 4 * colours - 2
     planes[7] = 2 * planes[7] - 1
     return planes

@@ -13,10 +13,14 @@ from segcut.methods.table import Table
 from segcut.methods.threshold.split import (
     SplitSettings,
     blur_needed,
+    noise_share,
     split_image,
     split_once,
     threshold_unary,
+    unless_noise,
 )
+
+_NOISY = 0.4  # of the contrast
 
 
 @dataclass(frozen=True)
@@ -49,7 +53,7 @@ class Threshold(Method[None]):
     def predict(
         self, job: Job, encoding: None, hints: Hints, previous: Previous | None = None
     ) -> Prediction:
-        split = split_image(job.lifted, hints, self.settings)
+        split = unless_noise(split_image(job.lifted, hints, self.settings), self.settings)
         energy = job.energy(hints, threshold_unary(split), self._smoothness_for(job.lifted))
         return Prediction(self.name, energy, split.rounds)
 
@@ -64,6 +68,7 @@ class Threshold(Method[None]):
             if not (denoise and split.objects.any()) or needed <= 1.2 * denoise:
                 break
             denoise, sample = needed, source.sample(needed)
+        split = unless_noise(split, self.settings)
         sigmas = tuple(denoise / length for length in middle.spacing)
         unary = threshold_unary(replace(split, window=source.window, sigmas=sigmas))
         return TilePrediction(
@@ -73,6 +78,11 @@ class Threshold(Method[None]):
             self._smoothness_for(sample),
             sample.levels,
         )
+
+    def finds_noisy(self, lifted: LiftedImage, sample: LiftedImage | None = None) -> bool:
+        """Whether objects show only in the mean of several slices. `sample` is blurred already."""
+        settings = self.settings if sample is None else replace(self.settings, denoise=0)
+        return noise_share(lifted, split_once(sample or lifted, Hints(), settings)) > _NOISY
 
     def _smoothness_for(self, lifted: LiftedImage) -> float:
         """A surface curves two ways, so its shrinking bias is stronger than an outline's."""

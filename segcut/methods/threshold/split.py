@@ -24,6 +24,7 @@ _ROUNDS = 8
 _SETTLED = 0.002  # the share of pixels that may still change sides
 _TOLERATED_NOISE, _WIDEST_BLUR = 0.115, 2.4
 _CLEAR_OF_NOISE = 6.0  # deviations
+_BIMODAL, _SKEWED = 0.68, 0.4  # a separation and a skewness, which for noise are 0.64 and 0
 _MOST_LOGIT = 4.0
 _FAINTEST = 0.05  # of the objects' contrast
 _LEAST_GROUND = 0.4  # the share of an image below which a side is no background
@@ -69,14 +70,34 @@ def split_image(lifted: LiftedImage, hints: Hints, settings: SplitSettings) -> S
     return split
 
 
-def blur_needed(lifted: LiftedImage, split: Split) -> float:
-    """The blur that leaves noise of `_TOLERATED_NOISE` times the objects' contrast."""
+def unless_noise(split: Split, settings: SplitSettings) -> Split:
+    """A stack whose blurred heights are as Gaussian noise would make them has no objects."""
+    if split.height.shape[0] == 1 or not settings.denoise:
+        return split
+    inner = split.height[tuple(slice(n // 8, n - n // 8) for n in split.height.shape)]
+    inner = inner - np.median(inner)
+    spread = float(np.median(np.abs(inner))) / 0.675
+    has_tail = np.abs(inner).max() > _CLEAR_OF_NOISE * spread
+    if has_tail or not spread or _separation(inner.ravel()) > _BIMODAL:
+        return split
+    if abs(float(np.mean((inner / spread) ** 3) - 3 * np.mean(inner / spread))) > _SKEWED:
+        return split
+    contrast = np.full_like(split.contrast, 3 * _CLEAR_OF_NOISE * spread)
+    return replace(split, objects=np.zeros_like(split.objects), contrast=contrast)
+
+
+def noise_share(lifted: LiftedImage, split: Split) -> float:
+    """The deviation of the noise, against the objects' contrast."""
     middle = tuple(slice(max(n // 2 - 32, 0), n // 2 + 32) for n in lifted.shape)
     values = _along(split.direction, lifted.features(middle))
     axis = int(np.argmax(values.shape))
     # For Gaussian noise, the median difference of two pixels is 0.95 deviations.
-    noise = float(np.median(np.abs(np.diff(values, axis=axis)))) / 0.95
-    excess = noise / (_TOLERATED_NOISE * float(split.contrast.mean()))
+    return float(np.median(np.abs(np.diff(values, axis=axis))) / 0.95 / split.contrast.mean())
+
+
+def blur_needed(lifted: LiftedImage, split: Split) -> float:
+    """The blur that leaves noise of `_TOLERATED_NOISE` times the objects' contrast."""
+    excess = noise_share(lifted, split) / _TOLERATED_NOISE
     axes = sum(length > 1 for length in lifted.shape)
     # Along each axis, a Gaussian averages over 2 sqrt(pi) sigma pixels.
     return min(math.pow(excess, 2 / axes) / (2 * math.sqrt(math.pi)), _WIDEST_BLUR)

@@ -130,12 +130,14 @@ class SemanticUNet(Method[Views]):
     def predict_tiles(self, source: LargeSource) -> TilePrediction:
         from segcut.methods.unet.stack import Survey, TileUnary, slice_of
 
-        levels, parts, is_stack = source.sample(0, or_last=True).levels, [], source.shape[0] > 1
+        sample = source.sample(self.fallback.settings.denoise, or_last=True)
+        levels, parts, is_stack = sample.levels, [], source.shape[0] > 1
         for patch in sample_patches(source.window):
             z, middle = (patch[0].start + patch[0].stop) // 2, (_SURVEYED - 64) // 2
             window = slice(z, z + 1), *widened(patch[1:], middle, source.window[1:])
             parts.append(slice_of(replace(source.reader(window), fixed_levels=levels), 0))
-        if (thumbnail := self._familiar_part(parts, is_stack)) is None:
+        is_noisy = is_stack and self.fallback.finds_noisy(source.middle(levels), sample)
+        if is_noisy or (thumbnail := self._familiar_part(parts, is_stack)) is None:
             return self.fallback.predict_tiles(source)
         network = self.load()
         survey = Survey.of(network, parts, self.subject, self._are_dark(thumbnail, None))
@@ -148,6 +150,8 @@ class SemanticUNet(Method[Views]):
     def _view(self, lifted: LiftedImage) -> View:
         if lifted.shape[0] == 1:
             return View(lifted, self._familiar_part([lifted], False), {})
+        if self.fallback.finds_noisy(lifted):
+            return View(lifted, None, {})
         from segcut.methods.unet.stack import flat_parts
 
         return View(lifted, self._familiar_part(flat_parts(lifted, 3), True), {})
