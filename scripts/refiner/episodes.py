@@ -15,6 +15,7 @@ from segcut.energy.resample import blur
 from segcut.methods.refiner.planes import ColourModels, input_planes
 from segcut.methods.refiner.pyramid import (
     ALPHA,
+    LEAST_MASK_STRIDE,
     Level,
     as_logits,
     cropped,
@@ -28,7 +29,7 @@ from segcut.methods.refiner.pyramid import (
 from segcut.training.synthetic.canvas import between, clouds
 
 SIDE, RIM = 96, 8  # of a crop, and of its border, which no loss counts
-_MASK_SHARE = 0.4  # of the views, whose guide is a mask
+_MASK_SHARE = 0.55  # of the rendered views, whose guide is a mask
 
 
 class View(NamedTuple):
@@ -50,10 +51,13 @@ def view_of(rng: Generator, scene: Scene) -> View:
         channels = [pixels[..., n] for n in (order if len(order) > 1 else range(3))]
         for n, own in enumerate(list(map(np.take, curves.astype(np.uint8), channels))):
             pixels[..., n] = own
-    is_mask = rng.random() < _MASK_SHARE
+    is_mask, stride = rng.random() < _MASK_SHARE / (1 + scene.is_real), scene.stride
     if is_mask:
         pixels[..., 3] = guide_of(_as_if_cut(rng, pixels[..., 3], pixels[..., 4]))
-    levels, alphas = pyramid_of(pixels[..., :4].copy(), scene.stride), [pixels[..., 4:]]
+        stride = LEAST_MASK_STRIDE * between(rng, 0.8, 1.8)
+    elif not scene.is_real:  # as in a larger photo
+        stride *= between(rng, 1, 1.6)
+    levels, alphas = pyramid_of(pixels[..., :4].copy(), stride), [pixels[..., 4:]]
     for _ in levels[1:]:
         alphas.insert(0, halved(alphas[0]))
     alphas = [alpha[..., 0] for alpha in alphas]
@@ -67,7 +71,7 @@ def _as_if_cut(rng: Generator, guide: Array, alpha: Array) -> Array:
     Some take in all that differs from the backdrop, however faintly.
     """
     if rng.random() < 0.25:
-        alpha = np.minimum(alpha * np.float32(between(rng, 1.5, 8)), 255)
+        return blur(alpha, (between(rng, 0.4, 1.6),) * 2) > between(rng, 8, 100)
     mended = np.clip(rng.uniform(0.6, 1.3) + 0.2 * clouds(rng, alpha.shape, 120), 0, 1)
     side = mended * (alpha / np.float32(127.5) - 1) + (1 - mended) * np.tanh(as_logits(guide) / 2)
     return blur(side, (between(rng, 0.5, 2),) * 2) > rng.normal(0, 0.08)

@@ -23,9 +23,9 @@ from segcut.training.loop import seeded, take_steps
 from segcut.training.plan import Listener, announced, as_stored, encoded
 from segcut.training.residual_unet import TrainableResidualUNet
 
-SCENES, STEPS = 3600, 34_000
+SCENES, STEPS = 3600, 44_000
 _BATCH, _RATE, _VIEWS, _STEPS_PER_VIEW = 12, 1.2e-3, 256, 2
-_USUAL_LOSS = 0.05
+_USUAL_LOSS = 0.08
 _QUANTILE = 0.8  # of the alphas that could be true, which the soft one estimates
 
 

@@ -16,7 +16,7 @@ from segcut.energy.resample import blur
 from segcut.io.stored_image import StoredImage, opaque
 from segcut.matting.value_range import ValueRange
 from segcut.methods.refiner.cascade import refined
-from segcut.methods.refiner.pyramid import ALPHA, HIDDEN, SOFT_ALPHA, guide_of
+from segcut.methods.refiner.pyramid import ALPHA, HIDDEN, LEAST_MASK_STRIDE, SOFT_ALPHA, guide_of
 
 _CONTEXT = 0.25  # around the object, against its size. Hair reaches no further
 _GUIDE_CELLS = 133_000  # of the head's logits, whose scale the refiner was trained at
@@ -91,7 +91,7 @@ def _by_refiner(
     if shown is not None:
         pixels[~shown] = HIDDEN
     pixels[..., 3] = guide_of(mask)
-    stride = math.sqrt(size_of(window) / _GUIDE_CELLS)
+    stride = max(math.sqrt(size_of(window) / _GUIDE_CELLS), LEAST_MASK_STRIDE)
     estimate = refined(pixels, stride, thread_count(given.threads), is_mask=True)
     matte = estimate[ALPHA]
     if given.edge == "soft":

@@ -142,6 +142,9 @@ def _unary(lifted: LiftedImage, settings: Backdrop) -> Unary:
     threshold = np.maximum(blur(strongest, (1, 1)) * 0.45, 0.6 * backdrop.level)
     inner = ndimage.minimum_filter(items, 7, mode="nearest")
     zone = floats(inner) - ~ndimage.maximum_filter(items, 3)
+    found = (zone > 0) | ((zone == 0) & (departure > 1.1 * threshold))
+    specks = _specks(found, blur(departure, (0.8, 0.8)), backdrop.level)
+    zone[ndimage.maximum_filter(specks, 5) & (specks | ~found)] = -1
 
     def unary(window: Window, features: FloatArray) -> FloatArray:
         def here(field: FloatArray) -> FloatArray:
@@ -177,12 +180,18 @@ def _without_ringing(items: BoolArray, backdrop: _Surface) -> BoolArray:
     is_faint = departure < _RIPPLE * ndimage.maximum_filter(departure, 4 * _BLOCK + 1)
     weights = floats(ndimage.minimum_filter(is_faint, 3))
     means = blur(change * weights, (4, 4)) / (blur(weights, (4, 4)) + np.float32(1e-4))
-    items = items & ~(is_faint & (_length(means) < backdrop.level))
-    pieces, count = ndimage.label(items, np.ones((3, 3, 3)))
-    peaks = np.zeros(count + 1)
-    np.maximum.at(peaks, pieces[items], departure[items])
-    is_speck = (peaks < 2 * backdrop.level) & (np.bincount(pieces.ravel()) < _BLOCK**2 / 2)
-    return np.asarray(items & ~is_speck[pieces])
+    return np.asarray(items & ~(is_faint & (_length(means) < backdrop.level)))
+
+
+def _specks(found: BoolArray, departure: FloatArray, level: float) -> BoolArray:
+    """Small components that are faint, or faint beside an edge nearby."""
+    from scipy import ndimage
+
+    least = np.maximum(2 * _RIPPLE * ndimage.maximum_filter(departure, 4 * _BLOCK + 1), 2 * level)
+    pieces = ndimage.label(found)[0]
+    is_speck = np.bincount(pieces.ravel()) < _BLOCK**2 / 2
+    is_speck[0] = is_speck[pieces[departure > least]] = False
+    return np.asarray(is_speck[pieces])
 
 
 def _frame(shape: tuple[int, ...]) -> BoolArray:

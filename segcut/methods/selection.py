@@ -29,12 +29,14 @@ _LEAST_SIDE = 32  # pixels
 _SURE = 0.85  # a probability. Below it, a backdrop that is plain all round outweighs the chooser
 _BELOW_FAT, _AIR = -150, -500  # Hounsfield units
 _BODY_CELLS, _ONE_THING = 250_000, 0.85  # that share of what stands out is connected
+_AT_SIDES = 0.25  # a body has air around it, and packed nuclei reach the frame
 _CERTAIN, _POSSIBLE = 0.95, 0.15  # no probe is needed above the first; a user is told of the second
 _MODEL_FOR = {kind: kind for kind in KINDS} | {
     "things": "backdrop",
     "page": "document",
     "nuclei": "microscopy",
 }
+_DOUBTFUL = 0.2
 _BRIGHT_FIELD = 0.5  # a slide's median pixel is lighter than this
 _DENOISE = 0.7  # that of microscopy, which can then use the same sample
 
@@ -75,10 +77,19 @@ def alternatives_to(model: Model, hints: Hints, prediction: Prediction) -> tuple
     return ("photo", "microscopy") if is_unlike_photos(prediction.descriptor) else ()
 
 
-def rival_of(model: Model, hints: Hints, prediction: Prediction) -> Model | None:
-    """One to try as well. The head knows things, and in other images may do worse than colours."""
+def rival_of(
+    model: Model, hints: Hints, prediction: Prediction, lifted: LiftedImage, doubt: float
+) -> Model | None:
+    """One to try as well. The head knows things, and in other images may do worse than colours.
+
+    On a plain backdrop, what it is most unsure of is a loop of wire or chain.
+    """
     if model.name != "deep" or hints.kind not in ("box", "clicks") or prediction.descriptor is None:
         return None
+    if hints.box is not None and doubt > _DOUBTFUL:
+        around = lifted.cropped(hints.open_window(lifted.shape, margin=0.03))
+        if has_plain_backdrop(around, clearly=True):
+            return built_in("backdrop")
     return built_in("photo") if is_unlike_photos(prediction.descriptor) else None
 
 
@@ -175,6 +186,11 @@ def _shows_a_body(lifted: LiftedImage) -> bool:
         return False
     if lifted.is_oriented:
         return True
+    if (
+        np.concatenate([bright[:, [0, -1]].ravel(), bright[..., [0, -1]].ravel()]).mean()
+        > _AT_SIDES
+    ):
+        return False
     depths = (np.array([0.3, 0.5, 0.7]) * lifted.shape[0]).astype(int)
     slices = (LiftedImage(lifted.pixels[z : z + 1], given_axes=2) for z in depths)
     return bool(

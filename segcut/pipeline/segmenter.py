@@ -110,7 +110,8 @@ class Segmenter:
             others := self._others or alternatives_to(model, hints, found[1])
         ):
             found[0].stats["other_models"] = list(others)
-        if self.named_model or (rival := rival_of(model, hints, found[1])) is None:
+        rival = rival_of(model, hints, found[1], self.job.lifted, found[0].stats["doubt"])
+        if self.named_model or rival is None:
             return found
         both = found, self._solved(rival, hints, None, corrects)
         ours, theirs = (own[0].mask for own in both)

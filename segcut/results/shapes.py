@@ -39,7 +39,7 @@ def _boundary(own: BoolArray, steps: Array) -> float:
         return float(measure.mesh_surface_area(*_mesh(own, steps)))
     if math.isclose(steps[0], steps[1], rel_tol=1e-3):
         return float(measure.perimeter_crofton(own) * steps[0])
-    rings = measure.find_contours(_field(own), 0.5)
+    rings = measure.find_contours(_field(own, steps), 0.5)
     return float(sum(np.linalg.norm(np.diff(ring * steps, axis=0), axis=1).sum() for ring in rings))
 
 
@@ -56,13 +56,13 @@ def triangles_of(numbers: Array, affine: Array) -> Array:
 
 def _mesh(mask: BoolArray, steps: Array) -> tuple[Array, Array]:
     """A closed surface by marching cubes: vertices as z, y, x from the first voxel, and faces."""
-    vertices, faces, _, _ = measure.marching_cubes(_field(mask), 0.5, allow_degenerate=False)
+    vertices, faces, _, _ = measure.marching_cubes(_field(mask, steps), 0.5, allow_degenerate=False)
     return (vertices - 1) * steps, faces
 
 
-def _field(mask: BoolArray) -> Array:
+def _field(mask: BoolArray, steps: Array) -> Array:
     """Smoothed, but with every pixel still on its own side of a half, and a rim of one pixel."""
     padded = np.pad(mask, 2)
-    smooth = blur(padded, (_SMOOTHING,) * mask.ndim)
+    smooth = blur(padded, np.minimum(_SMOOTHING * steps.max() / steps, 3).tolist())
     field = np.where(padded, np.maximum(smooth, 0.56), np.minimum(smooth, 0.44))
     return field[(slice(1, -1),) * mask.ndim]

@@ -9,6 +9,7 @@ from PIL import Image, ImageDraw, ImageFont
 from scipy import ndimage
 
 import segcut
+from segcut.methods.chooser import KINDS
 from tests.helpers import command, disc, iou
 from tests.pipeline.scenes import assert_holds, block, field, glowing, page, picture, slide, text
 
@@ -102,6 +103,15 @@ def test_the_table_around_a_page_is_no_ink(kind):
     )
 
 
+def test_print_in_a_hard_shadow_is_not_taken_for_the_table():
+    sheet, ink = page()
+    table = np.pad(sheet, ((100, 100), (110, 110), (0, 0))) * 1.0
+    table[~table.any(axis=2)] = 150, 110, 80
+    table[330:] *= 0.55
+    mask = segcut.segment(table.astype(np.uint8), model="document").mask
+    assert_holds(mask, np.pad(ink, ((100, 100), (110, 110))))
+
+
 @pytest.mark.parametrize("pen", [(20, 120, 80), (30, 60, 170), (30, 30, 35), (200, 30, 40)])
 def test_pen_marks_and_black_tiles_are_no_tissue(pen):
     image, section = slide()
@@ -157,8 +167,8 @@ def test_a_figure_on_a_clear_ground_is_all_kept_but_a_round_field_is_not():
     assert iou(segcut.segment(np.where(well, image, np.nan)).mask, well & (numbers > 0)) > 0.85
 
 
-def test_an_unclear_kind_is_said_in_one_line(tmp_path, monkeypatch):
-    kinds = dict(photo=0.02, things=0.02, page=0.55, nuclei=0.37, slide=0.02, drawing=0.02)
+def test_a_doubt_about_the_kind_is_said_in_one_line(tmp_path, monkeypatch):
+    kinds = dict.fromkeys(KINDS, 0.02) | {"page": 0.55, "nuclei": 0.37}
     Image.fromarray(page()[0]).save(file := tmp_path / "a.png")
     assert "unclear" not in command("run", file).out
     monkeypatch.setattr("segcut.methods.selection.kind_probabilities", lambda _: kinds)

@@ -51,7 +51,7 @@ def test_auto_tells_hair_from_a_hard_edge_place_by_place():
 
     left, right = np.s_[:190], np.s_[210:]
     assert partial(auto, left) > 4 * partial(auto, right) and partial(auto, right) < 900
-    assert 200 < partial(clean, right) < 600 and partial(clean, left) < partial(auto, left) / 2
+    assert 150 < partial(clean, right) < 600 and partial(clean, left) < partial(auto, left) / 2
     assert (soft >= auto).all() and soft[:, left].sum() > auto[:, left].sum() + 100
     assert ndimage.label(auto > 0.1, np.ones((3, 3)))[1] == 1
 

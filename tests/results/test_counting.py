@@ -178,4 +178,5 @@ def test_a_result_shows_and_saves_itself():
         with pytest.raises(segcut.SegcutError, match="is an input"):
             own.save("a.png")
     result.save(cutout="b.jpg", backdrop="white", crop=0, edge="hard")
-    assert max(Image.open("b.jpg").size) <= 27
+    with Image.open("b.jpg") as cutout:
+        assert max(cutout.size) <= 27

@@ -22,6 +22,7 @@ from segcut.methods.refiner.planes import (
 )
 from segcut.methods.refiner.pyramid import (
     ALPHA,
+    ESTIMATE,
     LOGIT,
     Level,
     as_bytes,
@@ -50,7 +51,7 @@ def refined(pixels: Array, stride: float, threads: int, *, is_mask: bool) -> Arr
     for level in levels:
         shape = level.pixels.shape[:2]
         if estimate is None:
-            finer, cores = np.empty((OUTPUTS, *shape), np.uint8), _all_of(shape)
+            finer, cores = np.empty((len(ESTIMATE), *shape), np.uint8), _all_of(shape)
         else:
             finer, cores = _repeated(estimate, shape), _unsure_parts(estimate, shape)
         refine = partial(_refine, network, models, is_mask, level, estimate, finer)

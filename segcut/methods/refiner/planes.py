@@ -16,7 +16,8 @@ from segcut.energy.measures.palette import Palette, log_ratio, look_up
 from segcut.energy.resample import Band, apply_band, blur, downsample, fitted_shape, linear_band
 from segcut.methods.refiner.pyramid import ALPHA, LOGIT, SOFT_ALPHA, Level, as_logits, cropped
 
-PLANES, OUTPUTS = 16, 3
+PLANES, OUTPUTS = 16, 4
+_GATE = 3  # the last output. The others are as an estimate's planes
 _SAMPLES, _CELLS, _PALETTE = 30_000, 256, 64  # of the colour models
 _POOL = 4  # pixels along a side of the cells in which the nearby colours are averaged
 _FROM_AFAR = 0.01  # the weight of the colour models' means in those averages
@@ -83,8 +84,12 @@ def input_planes(
 
 
 def added_to_coarser(outputs: Any, planes: Any) -> list[Any]:
-    """The estimate. The network gives only its change. For arrays and for tensors."""
+    """The estimate. For arrays and for tensors.
+
+    The network gives only its change, and how far to go towards the alpha by projection.
+    """
     logit, alpha = 4 * planes[6], (planes[7] + 1) / 2
+    alpha = alpha + outputs[_GATE] * (planes[11].clip(-1, 1) - planes[7])
     return [logit + 4 * outputs[LOGIT], alpha + outputs[ALPHA], alpha + outputs[SOFT_ALPHA]]
 
 

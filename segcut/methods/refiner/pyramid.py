@@ -13,7 +13,8 @@ from segcut._runtime.jit import at, kernel
 from segcut.energy.logits import sigmoid
 from segcut.energy.resample import upsample
 
-LOGIT, ALPHA, SOFT_ALPHA = range(3)  # the planes of an estimate
+ESTIMATE = LOGIT, ALPHA, SOFT_ALPHA = range(3)  # its planes
+LEAST_MASK_STRIDE = 2.5  # so a small image has three levels too, and its strands are found
 HIDDEN = 240  # the grey that stands for transparent and missing pixels
 _STEPS, _ZERO = 8, 127.5  # of a logit in a byte. No byte means a logit of exactly 0
 _MASK_LOGIT = 4.0

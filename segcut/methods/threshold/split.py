@@ -78,9 +78,15 @@ def unless_noise(split: Split, settings: SplitSettings) -> Split:
     inner = inner - np.median(inner)
     spread = float(np.median(np.abs(inner))) / 0.675
     has_tail = np.abs(inner).max() > _CLEAR_OF_NOISE * spread
-    if has_tail or not spread or _separation(inner.ravel()) > _BIMODAL:
+    if has_tail or not spread:
         return split
-    if abs(float(np.mean((inner / spread) ** 3) - 3 * np.mean(inner / spread))) > _SKEWED:
+    # The blur leaves few independent values in a small stack, whose statistics then vary more.
+    averaged = math.prod(max(2 * math.sqrt(math.pi) * sigma, 1) for sigma in split.sigmas)
+    error, scaled = math.sqrt(averaged / inner.size), (inner - inner.mean()) / inner.std()
+    if (
+        _separation(inner.ravel()) > _BIMODAL + error / 5
+        or abs((scaled**3).mean()) > _SKEWED + 2 * error
+    ):
         return split
     contrast = np.full_like(split.contrast, 3 * _CLEAR_OF_NOISE * spread)
     return replace(split, objects=np.zeros_like(split.objects), contrast=contrast)

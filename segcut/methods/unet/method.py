@@ -54,7 +54,7 @@ class Views(NamedTuple):
 @dataclass(frozen=True)
 class SemanticUNet(Method[Views]):
     name = "unet"
-    keys = *Threshold.keys, "subject", "weights", "strange_from", "outline"
+    keys = *Threshold.keys, "subject", "weights", "strange_from", "dust", "table", "outline"
     finds_all, is_for_photos = True, False
     trainer = "unet"
 
@@ -64,6 +64,8 @@ class SemanticUNet(Method[Views]):
     ood_limit: float  # the probability of another kind of image above which it falls back
     bias: float
     smoothness: float
+    dust: float = 0.0  # a speck is no object if it has less than this share of a usual one's area
+    drops_table: bool = False
 
     @classmethod
     def parse(cls, table: Table) -> Self:
@@ -75,6 +77,9 @@ class SemanticUNet(Method[Views]):
             ood_limit=table.number("strange_from", low=0, high=1),
             bias=outline.number("bias"),
             smoothness=outline.number("smoothness", low=0),
+            dust=table.number("dust", low=0, high=1) if "dust" in table.entries else 0.0,
+            drops_table="table" in table.entries
+            and table.choice("table", ("drop", "keep")) == "drop",
         )
 
     @property
@@ -176,12 +181,18 @@ class SemanticUNet(Method[Views]):
 
     def _output(self, lifted: LiftedImage, is_dark: bool, threads: int) -> "UNetOutput":
         from segcut.methods.unet.normalisation import Signal
+        from segcut.methods.unet.sheet import table_around
         from segcut.methods.unet.sliding_window import infer
         from segcut.methods.unet.stack import infer_stack
 
         if lifted.shape[0] > 1:
             return infer_stack(self.load(), lifted, self.subject, is_dark, threads)
-        return infer(self.load(), Signal(lifted, is_dark), self.subject, threads)
+        output = infer(self.load(), Signal(lifted, is_dark), self.subject, threads)
+        if self.dust:
+            output.drop_specks(self.dust)
+        if self.drops_table and is_dark and (table := table_around(lifted)) is not None:
+            output.drop(table, lifted.shape)
+        return output
 
     def _smoothness(self, reduction: int, is_stack: bool) -> float:
         return self.smoothness * reduction / (2 if is_stack else 1)

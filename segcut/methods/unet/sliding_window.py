@@ -11,6 +11,7 @@ from segcut._runtime.arrays import Array, BoolArray, FloatArray, Shape, Window, 
 from segcut._runtime.threads import map_on_threads
 from segcut._runtime.tiling import Tile, Tiling
 from segcut._runtime.windows import relative_window, whole_window
+from segcut.energy.measures.components import Components
 from segcut.energy.resample import resize_nearest, upsample
 from segcut.methods.unet.normalisation import Normalisation, Signal
 from segcut.methods.unet.subjects import Subject
@@ -19,6 +20,7 @@ from segcut.network.unet import GRAIN, LEAST_SIDE, UNet
 _TILE, _OVERLAP = 512, 2 * GRAIN
 _MOST_REDUCTION = 8
 _STEPS = 12  # in a logit of 1, when it is quantised to 8 bits
+_DROPPED, _LARGEST_SPECK = -4 * _STEPS, 30  # a code, and pixels
 
 
 @dataclass(frozen=True)
@@ -46,6 +48,21 @@ class UNetOutput:
             return None
         slices = ((slice(z, z + 1), *whole_window(shape[1:])) for z in range(shape[0]))
         return np.concatenate([quantised(self.logits(window, 1)) for window in slices])
+
+    def drop(self, where: BoolArray, shape: Shape) -> None:
+        """In place. `where` covers the flat image of `shape`, at any resolution."""
+        height, width = (math.ceil(side / self.reduction) for side in shape[1:])
+        own = self.codes[:, 0, :height, :width]
+        np.minimum(own, _DROPPED, out=own, where=resize_nearest(where, (height, width)))
+
+    def drop_specks(self, share: float) -> None:
+        """In place. Only beside the rest of the field does a speck differ from a small nucleus."""
+        specks = Components.of(self.codes[0] > 0)
+        cores = np.sort(Components.of(self.codes[-1] > 0).areas)
+        if cores.sum():
+            usual = cores[np.searchsorted(np.cumsum(cores), cores.sum() / 2)]
+            where = specks.mask_of(specks.areas < min(share * usual, _LARGEST_SPECK))
+            np.minimum(self.codes, _DROPPED, out=self.codes, where=where)
 
 
 def infer(

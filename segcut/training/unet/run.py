@@ -66,7 +66,7 @@ def train(plan: Plan, base: SemanticUNet, listener: Listener) -> dict[str, float
     scores = _validated(UNet(tensors), held_out, subject, threads)
     remark = f"IoU on the images that were held out: {scores_text(scores)}"
     keys = {"weights": plan.weights_file.name, "objects": _polarity(scenes)}
-    text = plan.model_text(remark, **keys, strange_from=1)
+    text = plan.model_text(remark, **keys, strange_from=1, dust=0)
     weights = encoded(tensors, format=WEIGHTS_FORMAT, subject=subject.name)
     write_whole({plan.weights_file: weights, plan.output: text})
     return scores
