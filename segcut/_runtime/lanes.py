@@ -36,11 +36,9 @@ def clamp(values: Lanes, down: Lanes, up: Lanes) -> Lanes:
     return clamped
 
 
-def converted(values: Lanes, like: Lanes) -> Lanes:
-    """Integers in the type of `like`. Those that do not fit become its least or its largest."""
-    limits = np.iinfo(like.dtype)
-    fitted: Lanes = np.clip(values.astype(np.int64), limits.min, limits.max).astype(like.dtype)
-    return fitted
+def moved_up(before: Lanes, values: Lanes) -> Lanes:
+    """Each lane of `values` one further on. The first is the last of `before`."""
+    return np.concatenate([before[-1:], values[:-1]])
 
 
 def swap_pairs(values: Lanes) -> Lanes:
@@ -113,7 +111,7 @@ def _compile(function: Any, *argument_types: type, emit: Callable[..., Any]) -> 
                 return types.int64
             if function in (as_floats, copies):
                 return _LanesType(types.float32)
-            return _LanesType((b if function is converted else a).dtype)
+            return _LanesType(a.dtype)
         return None
 
     type_callable(function)(lambda _: lambda a, b=None, c=None: result_type(a, b, c))
@@ -139,16 +137,6 @@ def _emit_clamp(builder: Any, values: Any, down: Any, up: Any) -> Any:
     lowest = builder.sub(values.type(None), down)
     values = builder.select(builder.icmp_signed("<", values, up), values, up)
     return builder.select(builder.icmp_signed(">", values, lowest), values, lowest)
-
-
-def _emit_converted(builder: Any, values: Any, like: Any) -> Any:
-    old, new = values.type.element.width, like.type.element.width
-    if old <= new:
-        return values if old == new else builder.sext(values, like.type)
-    largest, least = (values.type([end] * LANES) for end in (2 ** (new - 1) - 1, -(2 ** (new - 1))))
-    values = builder.select(builder.icmp_signed("<", values, largest), values, largest)
-    values = builder.select(builder.icmp_signed(">", values, least), values, least)
-    return builder.trunc(values, like.type)
 
 
 def _emit_shift(builder: Any, values: Any, bits: Any) -> Any:
@@ -188,13 +176,14 @@ def _emit_add(builder: Any, one: Any, other: Any) -> Any:
 
 _FUSED = ("contract",)  # a product and a sum may become one instruction
 _SWAPPED = [lane ^ 1 for lane in range(LANES)]
+_MOVED = list(range(LANES - 1, 2 * LANES - 1))
 _EVEN = [LANES if lane % 2 else lane for lane in range(LANES)]
 
 _compile(load, types.Array, types.Integer, emit=lambda b, p: b.load(p, align=1))
 _compile(store, types.Array, types.Integer, _LanesType, emit=lambda b, p, v: b.store(v, p, align=1))
 _compile(filled, types.Array, types.Integer, emit=_emit_filled)
 _compile(clamp, _LanesType, _LanesType, _LanesType, emit=_emit_clamp)
-_compile(converted, _LanesType, _LanesType, emit=_emit_converted)
+_compile(moved_up, _LanesType, _LanesType, emit=lambda b, x, y: _emit_shuffle(b, x, y, _MOVED))
 _compile(below_zero, _LanesType, emit=_emit_below_zero)
 _compile(with_bit, _LanesType, types.Integer, emit=_emit_with_bit)
 _compile(swap_pairs, _LanesType, emit=lambda b, v: _emit_shuffle(b, v, v, _SWAPPED))

@@ -20,10 +20,11 @@ class Attempt(NamedTuple):
     routed: int  # its value in that grid's units
     stats: dict[str, int]
 
-    def as_cut(self, graph: GridGraph, rounded: bool) -> Cut:
+    def as_cut(self, graph: GridGraph, rounded: bool, shared: int | None = None) -> Cut:
         if rounded:
             return Cut(graph.cut_value(self.side), self.side, self.stats)
-        return Cut(shared_capacity(graph.source, graph.sink) + self.routed, self.side, self.stats)
+        shared = shared_capacity(graph.source, graph.sink) if shared is None else shared
+        return Cut(shared + self.routed, self.side, self.stats)
 
 
 def refine(

@@ -8,6 +8,7 @@ from segcut._errors import SegcutError
 from segcut._runtime.arrays import Array, Window
 
 _READY = frozenset(map(np.dtype, ("i4", "i8", "f4", "f8")))
+_SIGN_BYTES = {np.dtype("<i4"): slice(3, None, 4), np.dtype("<i8"): slice(7, None, 8)}
 _FEW = 1 << 12  # entries, for which calling `min` takes longer than running it
 
 
@@ -39,8 +40,11 @@ def filled(given: Any, name: str, shape: tuple[int, ...]) -> Array:
 
 def plainly_sound(given: Any) -> bool:
     """A quick test that a small array has no negative or NaN entry. False proves nothing."""
-    is_small = type(given) is np.ndarray and given.dtype in _READY and 0 < given.size <= _FEW
-    return bool(is_small and given.item(given.argmin()) >= 0)
+    if type(given) is not np.ndarray or not 0 < given.size <= _FEW:
+        return False
+    if signs := _SIGN_BYTES.get(given.dtype):
+        return given.tobytes()[signs].isascii()  # no top bit is set
+    return bool(given.dtype in _READY and given.item(given.argmin()) >= 0)
 
 
 def largest_capacity(array: Array, name: str, window: Window = ()) -> int | float:

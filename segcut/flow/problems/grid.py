@@ -19,6 +19,8 @@ from segcut.flow.problems.capacities import (
 from segcut.flow.problems.copying import CopiedWhole
 
 MAX_OFFSETS = 16_000  # a direction is stored in 16 bits
+# The last offsets that passed and cannot change. A tiny grid takes longer to check than to cut.
+_last: tuple[list[Sequence[int]], int, tuple[Offset, ...]] = [], 0, ()
 
 
 class GridGraph(CopiedWhole):
@@ -99,10 +101,9 @@ class GridGraph(CopiedWhole):
         return f"GridGraph(shape={self.shape}, offsets={list(self.offsets)})"
 
     def _checked_planes(self, given: Any, name: str) -> tuple[Array, ...]:
-        shape = len(self.offsets), *self.source.shape
+        shape = (len(self.offsets),) + self.source.shape  # noqa: RUF005
         if type(given) is np.ndarray and given.shape == shape and given.dtype.kind in "if":
-            stacked = as_capacities(given, name)
-            return tuple([stacked[k] for k in range(len(stacked))])
+            return tuple(map(as_capacities(given, name).__getitem__, range(shape[0])))
         expected = f"{name} needs one array of shape {self.shape} for each of the "
         expected += f"{len(self.offsets)} offsets"
         try:
@@ -177,8 +178,14 @@ def _cut_arcs(grid: GridGraph, side: BoolArray) -> Iterator[Array]:
 
 
 def checked_offsets(given: Iterable[Sequence[int]], ndim: int) -> tuple[Offset, ...]:
+    global _last
+    known, axes, offsets = _last
+    is_as_long = type(given) is list and len(given) == len(known)
+    if is_as_long and axes == ndim and all(map(operator.is_, given, known)):
+        return offsets
     try:
-        offsets = tuple([tuple(map(operator.index, offset)) for offset in given])
+        listed = list(given)
+        offsets = tuple([tuple(map(operator.index, offset)) for offset in listed])
     except TypeError:
         raise SegcutError(
             "offsets must be a list of tuples of whole numbers, such as [(0, 1), (1, 0)]."
@@ -190,6 +197,8 @@ def checked_offsets(given: Iterable[Sequence[int]], ndim: int) -> tuple[Offset, 
             raise SegcutError(f"The offset {offset} joins each cell to itself. Leave it out.")
     if len(offsets) > MAX_OFFSETS:
         raise SegcutError(f"A grid can have {MAX_OFFSETS} offsets at most, not {len(offsets)}.")
+    if all(type(own) is tuple and all(type(step) is int for step in own) for own in listed):
+        _last = listed, ndim, offsets
     return offsets
 
 

@@ -20,6 +20,7 @@ from segcut._runtime.windows import bounding_window, neighbour_windows
 from segcut.flow.problems.capacities import exact_sum
 from segcut.flow.problems.grid import GridGraph, largest_edge, largest_terminal
 from segcut.flow.problems.precision import FINEST_SCALE
+from segcut.flow.problems.terminals import folded_terminals
 
 # A node's excess is its supply plus its net inflow, so at most twice `decisive` in size, and
 # levelling subtracts one excess from another.
@@ -38,9 +39,8 @@ class IntegerGrid:
     scale: int | None = None  # floats were multiplied by 2**scale; None: nothing was rounded
     free_terminals: bool = True  # the edges and units would be the same for any other terminals
     refined_by: int = 0  # how far `scale` lies above the one at which no finite edge is clipped
-    ceiling: int | None = (
-        None  # wider integer edges were clipped to this, though a cut may need them
-    )
+    ceiling: int | None = None  # wider integer edges were clipped to it, though a cut may need them
+    shared: int | None = None  # the flow straight through the nodes, if it was summed on the way
 
     def contested_window(self) -> Window | None:
         """A window outside which all nodes and their neighbours are decided, for one side."""
@@ -76,8 +76,15 @@ def to_integers(grid: GridGraph, least_scale: int | None = None) -> IntegerGrid:
 
     Floats are scaled by at least 2**least_scale, and the edges that then do not fit are clipped.
     """
-    terminal, edge = largest_terminal(grid), largest_edge(grid)
-    if any(a.dtype.kind == "f" for a in (grid.source, grid.sink, *grid.forward, *grid.backward)):
+    arrays, edge = (grid.source, grid.sink, *grid.forward, *grid.backward), largest_edge(grid)
+    has_floats = any(array.dtype.kind == "f" for array in arrays)
+    decisive = 0 if has_floats else decisive_supply(grid.offsets, edge)
+    is_usual = not has_floats and type_for(decisive) is np.int32
+    if is_usual and (folded := folded_terminals(grid.source, grid.sink, decisive)):
+        planes = grid.forward, grid.backward
+        return IntegerGrid(folded[0], grid.offsets, *planes, decisive, shared=folded[1])
+    terminal = largest_terminal(grid)
+    if has_floats:
         return _from_floats(grid, math.isinf(edge), least_scale)
     forward, backward, ceiling = grid.forward, grid.backward, None
     edges_fit = type_for(decisive_supply(grid.offsets, edge)) is not None

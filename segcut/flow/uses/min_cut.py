@@ -112,4 +112,6 @@ def _cut_implicit_grid(
         return Attempt(side, flow.routed_flow(), {name: flow.stats[name] for name in names})
 
     grid = to_integers(graph)
-    return refine(graph, grid, solve(grid), solve).as_cut(graph, rounded=grid.scale is not None)
+    return refine(graph, grid, solve(grid), solve).as_cut(
+        graph, grid.scale is not None, grid.shared
+    )

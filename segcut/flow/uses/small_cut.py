@@ -1,4 +1,4 @@
-"""The default solver in one call of one kernel, for integer problems that are small.
+"""The default solver in one call of one kernel, for problems that are small.
 
 Each step of `min_cut` costs some microseconds in Python, and a graph of ten nodes takes two. The
 steps here are the same ones, compiled together. A small grid goes as a list of arcs.
@@ -8,9 +8,8 @@ import functools
 import math
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from segcut._runtime.arrays import BoolArray, IntArray, Offset
+from segcut._runtime.arrays import Array, BoolArray, IntArray, Offset
 from segcut._runtime.jit import at, kernel
 from segcut._runtime.windows import neighbour_windows
 from segcut.flow.answers.cut import Cut
@@ -32,6 +31,7 @@ from segcut.flow.solvers.pseudoflow.words import (
     cut_in_words,
     room_in_words,
 )
+from segcut.flow.uses.small_floats import ROUNDED, UNFIT, to_small_units, turn_errors_against
 
 MOST_ARCS = 1 << 15  # and nodes. The kernel cannot be interrupted
 MOST_GRID_ARCS = 1 << 13  # beyond this, the grid solver makes up for its start
@@ -42,24 +42,48 @@ def cut_if_small(graph: object, minimal: bool) -> Cut | None:
     if not isinstance(graph, Graph):
         return _cut_grid(graph, minimal) if isinstance(graph, GridGraph) else None
     n, capacities = graph.n, graph.capacities
-    if n > MOST_ARCS or len(capacities) > MOST_ARCS or capacities.dtype.kind == "f":
+    if n > MOST_ARCS or len(capacities) > MOST_ARCS:
         return None
+    if capacities.dtype.kind == "f":
+        return _cut_floats(graph, n, graph.tails, graph.heads, capacities, minimal)
     # A capacity beyond int64 turns negative, and is declined.
     side, amounts = np.empty(n, bool), capacities.astype(np.int64)
     return _cut(n, graph.tails, graph.heads, amounts, graph.source, graph.sink, minimal, side, side)
 
 
 def _cut_grid(grid: GridGraph, minimal: bool) -> Cut | None:
-    source = grid.source
-    cells, is_symmetric = source.size, grid.backward is grid.forward
+    source, cells = grid.source, grid.source.size
     if not 0 < cells * 2 * (len(grid.offsets) + 1) <= MOST_GRID_ARCS:
         return None
-    planes = np.array((source, grid.sink, *grid.forward, *(() if is_symmetric else grid.backward)))
-    if planes.dtype.kind == "f":
-        return None
-    tails, heads, places = _arcs(source.shape, grid.offsets, is_symmetric)
-    amounts, side = planes.take(places).astype(np.int64), np.empty(source.shape, bool)
+    tails, heads = _arcs(source.shape, grid.offsets)
+    planes = (source, grid.sink, *grid.forward, *grid.backward)
+    try:
+        amounts = np.concatenate(planes, None, dtype=np.int64)
+    except TypeError:  # it refuses to round
+        given = np.where(tails == heads, 0, np.concatenate(planes, None, dtype=np.float64))
+        return _cut_floats(grid, cells + 2, tails, heads, given, minimal)
+    side = np.empty(source.shape, bool)
     return _cut(cells + 2, tails, heads, amounts, cells, cells + 1, minimal, side.ravel(), side)
+
+
+def _cut_floats(
+    graph: Graph | GridGraph, n: int, tails: IntArray, heads: IntArray, given: Array, minimal: bool
+) -> Cut | None:
+    ends = (graph.source, graph.sink) if isinstance(graph, Graph) else (n - 2, n - 1)
+    side, again, amounts = np.empty(n, bool), np.empty(n, bool), np.empty(len(given), np.int64)
+    if (outcome := to_small_units(given.astype(np.float64), amounts)) == UNFIT:
+        return None
+    if (
+        cut := _cut(n, tails, heads, amounts, *ends, minimal, side, side)
+    ) is None or cut.value >= WIDEST:
+        return None
+    if outcome == ROUNDED:
+        turn_errors_against(side, tails, heads, amounts)
+        _cut(n, tails, heads, amounts, *ends, minimal, again, again)
+        if side.tobytes() != again.tobytes():
+            return None
+    side = side if isinstance(graph, Graph) else side[:-2].reshape(graph.shape)
+    return Cut(graph.cut_value(side), side, cut.stats)
 
 
 def _cut(
@@ -93,19 +117,16 @@ def _room_in_lists(n: int, m: int) -> int:
 
 
 @functools.lru_cache(maxsize=64)
-def _arcs(
-    shape: tuple[int, ...], offsets: tuple[Offset, ...], is_symmetric: bool
-) -> tuple[IntArray, IntArray, IntArray]:
-    """A grid's tails and heads, and where each arc's capacity lies in its planes, end to end."""
+def _arcs(shape: tuple[int, ...], offsets: tuple[Offset, ...]) -> tuple[IntArray, IntArray]:
+    """The tail and the head for each entry of a grid's planes. One without an arc is a loop."""
     cells = math.prod(shape)
-    index = np.arange(cells).reshape(shape)
-    groups: list[tuple[ArrayLike, ...]] = [(cells, index, index), (index, cells + 1, cells + index)]
-    for k, offset in enumerate(offsets):
-        here, there = (index[window] for window in neighbour_windows(offset))
-        back = k if is_symmetric else k + len(offsets)
-        groups += [(here, there, (2 + k) * cells + here), (there, here, (2 + back) * cells + here)]
-    tails, heads, places = np.hstack([np.reshape(np.broadcast_arrays(*g), (3, -1)) for g in groups])
-    return tails.astype(np.int32), heads.astype(np.int32), places
+    index = np.arange(cells, dtype=np.int32).reshape(shape)
+    own, others = [index] * len(offsets), [index.copy() for _ in offsets]
+    for plane, (here, there) in zip(others, map(neighbour_windows, offsets), strict=True):
+        plane[here] = index[there]
+    tails = np.full_like(index, cells), index, *own, *others
+    heads = index, np.full_like(index, cells + 1), *others, *own
+    return np.concatenate(tails, None), np.concatenate(heads, None)
 
 
 @kernel

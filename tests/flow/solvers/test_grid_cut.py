@@ -85,8 +85,41 @@ def test_more_directions_than_a_word_has_bits(shape, offsets, monkeypatch):
 @pytest.mark.parametrize("shape", [(300, 110), (60, 20, 22)])
 def test_any_number_of_threads_gives_the_same_cut(shape, threads, monkeypatch):
     monkeypatch.setattr(driver, "NODES_PER_THREAD", 1000)
+    monkeypatch.setattr(driver, "NODES_PER_PASS", 1000)
     problem = blobs(2, shape, neighbourhood(len(shape), most_axes=4 - len(shape)))
     assert_solves(problem, by_scipy(problem), threads=threads)
+
+
+def test_a_slab_never_sees_the_arcs_that_an_earlier_solve_left_across_its_seam(monkeypatch):
+    monkeypatch.setattr(driver, "NODES_PER_THREAD", 1000)
+    first, second = (blobs(seed, (300, 110), neighbourhood(2)) for seed in (2, 3))
+    warm = segcut.IncrementalCut(segcut.GridGraph(*first), threads=2)
+    warm.solve()
+    monkeypatch.setattr(driver, "run_each", lambda task, items: [task(own) for own in items])
+    labelled, label_layers = [], driver.label_layers
+
+    def spy(lattice, forest, buckets, head, end, *rest):
+        found = label_layers(lattice, forest, buckets, head, end, *rest)
+        labelled.append(forest.queue[head : found[1]].max())
+        return found
+
+    monkeypatch.setattr(driver, "label_layers", spy)
+    warm.set_terminals(second.source, second.sink)
+    expected = by_scipy(first._replace(source=second.source, sink=second.sink))[0]
+    assert warm.solve().value == expected and labelled[0] < 300 * 110 / 2 + 1024
+
+
+def test_int32_terminals_that_share_flow_or_were_spoilt():
+    source, sink = np.random.default_rng(0).integers(0, 2**31, (2, 60, 70), np.int32)
+    narrow, wide = (
+        segcut.GridGraph(source.astype(t, copy=False), sink.astype(t), [(0, 1), (1, 0)], [900, 70])
+        for t in (np.int32, np.int64)
+    )
+    cut = segcut.min_cut(narrow)
+    assert cut.value == segcut.min_cut(wide).value == wide.cut_value(cut.source_side)
+    source[3, 4] = -1
+    with pytest.raises(segcut.SegcutError, match=r"source\[3, 4\] is negative"):
+        segcut.min_cut(narrow)
 
 
 @pytest.mark.parametrize("widest", [2**14 - 1, 2**14, 2**15 - 1])

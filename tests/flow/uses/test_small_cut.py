@@ -48,11 +48,50 @@ def test_the_counters_are_those_of_a_large_grid(side):
 
 
 @pytest.mark.parametrize("n", [3, 100])
-@pytest.mark.parametrize("wide", [np.int64(2**61), np.uint64(2**64 - 1), np.float64(2.5)])
-def test_what_might_overflow_or_round_takes_the_long_way(n, wide):
+@pytest.mark.parametrize("wide", [np.int64(2**61), np.uint64(2**64 - 1)])
+def test_what_might_overflow_takes_the_long_way(n, wide):
     graph = segcut.Graph(n, [0, 0, 1], [1, 1, 2], np.array([wide, wide, 2], wide.dtype), 0, 2)
     assert cut_if_small(graph, True) is None
     assert segcut.min_cut(graph).value == 2
+
+
+@pytest.mark.parametrize("n", [6, 30, 100])
+@pytest.mark.parametrize("kind", ["any", "tenths", "halves", "infinite", "wide"])
+def test_floats_get_the_cut_that_any_other_solver_gives(n, kind):
+    random, taken = np.random.default_rng(n), 0
+    for _ in range(30):
+        tails, heads = random.integers(0, n, (2, 5 * n))
+        whole, shares = random.integers(0, 5, 5 * n), random.random(5 * n)
+        capacities = {
+            "any": shares,
+            "tenths": whole * 0.1,
+            "halves": whole / 2,
+            "infinite": np.where((whole == 0) & (tails > 0), np.inf, shares),
+            "wide": 1e40**shares,
+        }[kind]
+        graph = segcut.Graph(n, tails, heads, capacities, 0, 1)
+        for side in "minimal", "maximal":
+            if cut := cut_if_small(graph, side == "minimal"):
+                other, taken = segcut.min_cut(graph, "dinitz", side=side), taken + 1
+                assert (cut.value, cut.source_side.tolist()) == (
+                    other.value,
+                    other.source_side.tolist(),
+                )
+    assert taken >= {"any": 58, "halves": 60, "infinite": 55}.get(kind, 1)
+
+
+def test_a_float_grid_ignores_what_would_leave_it():
+    grid = segcut.GridGraph([0.7, 0, 0], [0, 0, 0.9], [(1,)], [[0.3, 0.2, np.nan]])
+    cut = cut_if_small(grid, True)
+    assert (cut.value, cut.source_side.tolist()) == (0.2, [True, True, False])
+
+
+def test_offsets_that_were_changed_are_checked_again():
+    ones, offsets = np.ones((2, 2), int), [(0, 1), [1, 0]]
+    segcut.GridGraph(ones, ones, offsets, [1, 1])
+    offsets[1][0] = 0
+    with pytest.raises(segcut.SegcutError, match="joins each cell to itself"):
+        segcut.GridGraph(ones, ones, offsets, [1, 1])
 
 
 def test_a_capacity_spoilt_after_the_graph_was_made_is_named():

@@ -62,8 +62,8 @@ def pack(grid: IntegerGrid, threads: int) -> Lattice:
     directions = tuple(range(count)) if count in _UNROLLED else np.arange(count)
     sets = np.zeros(size * math.ceil(count / WORD), np.uint8 if count <= 8 else np.uint32)
     residual, excess = (
-        _aligned_zeros(count * plane_size, residual_type(grid)),
-        _aligned_zeros(size, dtype),
+        aligned_zeros(count * plane_size, residual_type(grid)),
+        aligned_zeros(size, dtype),
     )
     lattice = Lattice(directions, step, arc, residual, excess, sets, first, stop)
 
@@ -129,7 +129,7 @@ def _whole_blocks(nodes: int) -> int:
     return math.ceil(nodes / BLOCK) * BLOCK
 
 
-def _aligned_zeros(length: int, dtype: DTypeLike) -> IntArray:
+def aligned_zeros(length: int, dtype: DTypeLike) -> IntArray:
     memory = np.zeros(length + 32, dtype)
     skipped = -memory.ctypes.data % 64 // memory.itemsize
     return memory[skipped : skipped + length]

@@ -1,8 +1,8 @@
 """The default solver on a grid: a levelled start, then phases of highest-label pseudoflow.
 
 A phase finds exact labels up to a horizon and processes the active roots within it. The
-horizon starts close and doubles. Excess near a deficit thus gets there first, and the distant
-bulk of it, which would only pile up behind the cut, mostly never moves.
+horizon starts close, and doubles once no root is left within it. Excess near a deficit thus gets
+there first, and the distant bulk of it, which would only pile up behind the cut, mostly stays.
 """
 
 import math
@@ -49,7 +49,8 @@ FIRST_HORIZON = 4
 FIRST_HORIZON_WARM = 8  # after a small change there is less excess to hold back
 ROWS_NEAR_CHANGE, HORIZON_NEAR_CHANGE = 48, 64
 SMALL_CHANGE = 0.05  # the share of new supplies up to which levelling again does not pay
-NODES_PER_THREAD = 30_000  # below this, waking a thread costs more than it saves
+NODES_PER_THREAD = 60_000  # below this, waking a thread costs more than it saves
+NODES_PER_PASS = 200_000  # and below this, for a single pass over them
 WORK_PER_CALL = 1 << 21  # Python gets to see Ctrl-C between calls
 
 
@@ -60,11 +61,12 @@ class GridPseudoflow:
         self._grid = grid = replace(grid, supply=np.ascontiguousarray(grid.supply))
         self._shape = grid.supply.shape
         threads = max(min(threads, grid.supply.size // NODES_PER_THREAD), 1)
-        self._lattice = pack(grid, threads)
+        self._lattice = pack(grid, max(min(threads, grid.supply.size // NODES_PER_PASS), 1))
         self._forest = plant_forest(self._lattice)
         self._whole = (self._lattice.first, self._lattice.stop)
         self._reach = int(self._lattice.step.max())
         self._slabs = self._split(threads)
+        self._passes = self._split(min(threads, grid.supply.size // NODES_PER_PASS))
         self._turned = False  # True: the lattice holds the mirror problem, from sink to source
         self._unsettled = grid.supply.size  # nodes whose supply is new since the last solve
         self._changed: Slab | None = None  # the range that those nodes lie in
@@ -85,9 +87,12 @@ class GridPseudoflow:
             level(self._lattice, self._slabs, LEVELLING_SWEEPS, progress)
             # Excess that finds no deficit has to be relabelled until that is proved, so move
             # whichever of the two is scarcer.
-            self._reopen(turn=self._undecided_excess() > 0, apart=True)
+            if self._undecided_excess() > 0:
+                self._turn()
             if len(self._slabs) > 1:
                 self._solve_slabs_apart()
+            else:
+                self._reopen()
         elif nearby := self._slab_around_change():
             self._solve_slab_alone(nearby)
             horizon = HORIZON_NEAR_CHANGE
@@ -97,10 +102,34 @@ class GridPseudoflow:
         # The nodes that still reach a deficit are the smallest sink set, or when turned
         # around the smallest source set.
         if self._turned != minimal:
-            self._reopen(turn=True)
+            self._turn()
+            self._reopen()
             self._search(self._whole, 4 * sum(self._shape), math.inf)
         labels = as_grid(self._lattice, self._forest.label, self._shape)
         return np.not_equal(labels, FAR) if minimal else np.equal(labels, FAR)
+
+    def drain(self) -> BoolArray:
+        """Move excess only, and only towards deficits. Returns the cells that still reach one.
+
+        Unlike `solve`, it never gives a cell a path to a deficit that it lacked.
+        """
+        if self._unsettled == self._excess.size:
+            self._reopen()
+        self._run_phases(self._whole, FIRST_HORIZON_WARM, math.inf)
+        self._unsettled = 0
+        return np.not_equal(as_grid(self._lattice, self._forest.label, self._shape), FAR)
+
+    def add_supply(self, cells: IntArray, change: IntArray) -> None:
+        """At distinct cells, given by flat index, between calls of `drain`."""
+        self._excess.reshape(-1)[cells] += change.astype(self._excess.dtype)
+        self._touch(self._lattice.first + cells)
+
+    def residual_grid(self) -> IntegerGrid:
+        """What is left of the problem, as views. It must not be turned around."""
+        steps = flat_steps(self._grid)[: len(self._grid.offsets)]
+        planes = [edge_residuals(self._lattice, k, s > 0, self._shape) for k, s in enumerate(steps)]
+        forward, backward = (tuple(pair[way] for pair in planes) for way in (0, 1))
+        return replace(self._grid, supply=self._excess, forward=forward, backward=backward)
 
     def routed_flow(self) -> int:
         """How much of the supply has reached a deficit."""
@@ -121,8 +150,11 @@ class GridPseudoflow:
             if len(nodes):
                 ends = (int(nodes.min()), int(nodes.max()), *(self._changed or ()))
                 self._changed = min(ends), max(ends)
-            for step in (0, *self._lattice.step):
-                self._forest.touched[(nodes + step) // BLOCK] = True
+            self._touch(nodes)
+
+    def _touch(self, nodes: IntArray) -> None:
+        for step in (0, *self._lattice.step):
+            self._forest.touched[(nodes + step) // BLOCK] = True
 
     def set_grid(self, grid: IntegerGrid) -> None:
         """Change all capacities, and keep as much of the flow as still fits."""
@@ -158,7 +190,7 @@ class GridPseudoflow:
     def _in_parts(self, task: Callable[[slice], Outcome]) -> list[Outcome]:
         """`task` of the flat cells of each slab."""
         first = self._lattice.first
-        return run_each(task, [slice(start - first, stop - first) for start, stop in self._slabs])
+        return run_each(task, [slice(start - first, stop - first) for start, stop in self._passes])
 
     def _split(self, threads: int) -> list[Slab]:
         """A slab for each thread, thick enough that only neighbouring slabs share an arc."""
@@ -167,24 +199,30 @@ class GridPseudoflow:
         parts = split_range(stop - first, max(min(threads, (stop - first) // thinnest), 1), BLOCK)
         return [(first + start, first + end) for start, end in parts]
 
-    def _reopen(self, turn: bool, apart: bool = False) -> None:
-        """Rebuild the sets of open arcs; if `apart`, without the arcs between slabs."""
-        if turn:
-            turn_around(self._lattice)
-            self._turned = not self._turned
+    def _turn(self) -> None:
+        turn_around(self._lattice)
+        self._turned = not self._turned
+
+    def _reopen(self) -> None:
+        """Rebuild the sets of open arcs."""
         self._forest.touched[:] = True
-        run_each(
-            lambda slab: find_open_arcs(self._lattice, *slab, *(slab if apart else self._whole)),
-            self._slabs,
-        )
+        run_each(lambda slab: find_open_arcs(self._lattice, *slab, *self._whole), self._passes)
 
     def _solve_slabs_apart(self) -> None:
         """Give each slab a thread, for the flow that has no far to go. Then join them."""
+        seams = [stop for _, stop in self._slabs[:-1]]
         thickness = (self._slabs[0][1] - self._slabs[0][0]) / self._reach
-        horizons = FIRST_HORIZON, thickness
-        for stats in run_each(lambda slab: self._run_phases(slab, *horizons), self._slabs):
+        for seam in seams:  # before any thread can follow a stale arc into another's slab
+            self._set_seam(seam, is_open=False)
+        self._forest.touched[:] = True
+
+        def solve(slab: Slab) -> dict[str, int]:
+            find_open_arcs(self._lattice, *slab, *slab)
+            return self._run_phases(slab, FIRST_HORIZON, thickness)
+
+        for stats in run_each(solve, self._slabs):
             self.stats.update(stats)
-        for _, seam in self._slabs[:-1]:
+        for seam in seams:
             self._set_seam(seam, is_open=True)
 
     def _slab_around_change(self) -> Slab | None:
@@ -233,7 +271,7 @@ class GridPseudoflow:
                     self._lattice, self._forest, buckets, counters, highest, relabel_limit,
                     push_limit,
                 )  # fmt: skip
-            if not complete:
+            if not complete and highest == NONE:
                 horizon *= 2
             phases += 1
             report(progress, 1 - 0.7 * 0.85**phases)  # their number is not known beforehand
@@ -265,7 +303,7 @@ class GridPseudoflow:
         """On all threads if that is worth waking them. Returns the end of the queue."""
         forest, end = self._forest, slab[0]
         stale = np.count_nonzero(forest.touched) * BLOCK
-        is_large = stale > 4 * NODES_PER_THREAD * len(self._slabs)
+        is_large = stale > 2 * NODES_PER_THREAD * len(self._slabs)
         parts = self._slabs if slab == self._whole and is_large else [slab]
         ends = run_each(lambda part: find_frontier(self._lattice, forest, *part), parts)
         for (first, _), last in zip(parts, ends, strict=True):

@@ -33,7 +33,7 @@ def resume_in(pool: Pool, network: Network, excess: IntArray, is_warm: bool) -> 
     _copy(excess, labels.excess)
     counters[tuned.PHASES] = is_warm
     tuned.label_deficits(network, labels, not is_warm)
-    tuned.run_phases(pool, network, labels, counters)
+    tuned.run_phases(pool, network, labels, counters, True)
     counters[tuned.PHASES] -= is_warm
     _copy(labels.excess, excess)
     return counters

@@ -5,7 +5,7 @@
 - Excess that finds no deficit has to be relabelled until that is proved. So where it is much
   more plentiful than deficit, the mirror problem is solved, from the sink to the source.
 - A *phase* lasts until the labels are stale. The next starts from exact labels and single nodes.
-  The first starts from the labels 0 and 1, which lets long branches form before excess moves.
+  Without levelling, the first starts from the labels 0 and 1, which lets long branches form.
 - Only roots up to a *horizon* are taken, and it rises once they are done. Excess near a deficit
   thus gets there first, before distant excess has been moved in vain.
 - With unit capacities, as in a matching, each push breaks its arc and no branch ever forms. So
@@ -79,21 +79,24 @@ def solve_in(pool: Pool, network: Network) -> tuple[IntArray, Labels, bool]:
         first, head, mate, capacity, residual, source, sink = network
         network = Network(first, head, mate, capacity, residual, sink, source)
     labels, counters = start_preflow_in(pool, network), int64s(pool, len(COUNTERS), 0)
-    _saturate_sink(network, labels)
-    run_phases(pool, network, labels, counters)
+    run_phases(pool, network, labels, counters, _saturate_sink(network, labels))
     if is_mirrored:
         _reverse_arcs(network)
     return counters, labels, is_mirrored
 
 
 @portable
-def run_phases(pool: Pool, network: Network, labels: Labels, counters: IntArray) -> None:
+def run_phases(
+    pool: Pool, network: Network, labels: Labels, counters: IntArray, is_labelled: bool
+) -> None:
+    """Unless the deficits have their label already, the first phase starts from exact ones too."""
     n = len(network.first) - 1
     forest, horizon = plant_forest_in(pool, n), int64s(pool, 1, 1)
     live, is_solved = n, False
     while not is_solved:
-        if counters[PHASES] > 0:
+        if counters[PHASES] > 0 or not is_labelled:
             live = relabel_globally(network, labels)
+        if counters[PHASES] > 0:
             forest.upward[:] = forest.child[:] = forest.passed[:] = NONE
         counters[PHASES] += 1
         # The search also passes over the dead nodes, if much faster.
@@ -122,13 +125,19 @@ def _reverse_arcs(network: Network) -> None:
 
 
 @kernel
-def _saturate_sink(network: Network, labels: Labels) -> None:
+def _saturate_sink(network: Network, labels: Labels) -> bool:
+    """Returns whether it has labelled the deficits."""
     for outward in arcs_of(network, network.sink):
         node, arc = wide(network.head[outward]), wide(network.mate[outward])
         labels.excess[node] -= network.residual[arc]
         push(network, arc, network.residual[arc])
     fewer = min(len(arcs_of(network, network.source)), len(arcs_of(network, network.sink)))
-    label_deficits(network, labels, 4 * fewer > len(labels.excess))
+    is_mixed = 4 * fewer > len(labels.excess)
+    if is_mixed:
+        _level(network, labels.excess)
+    else:
+        label_deficits(network, labels, False)
+    return not is_mixed
 
 
 @kernel
