@@ -56,10 +56,11 @@ class Blocks:
     first: Scratch  # what each tile alone showed
     later: Scratch | None = None  # states that rest on all the tiles
 
-    def save_first(self, block: int, state: Array, remainder: Remainder) -> None:
+    def save_first(self, block: int, state: Array) -> None:
         self.first.save(f"state-{block}", _packed(state))
-        if remainder.size:
-            self.first.save(f"arcs-{block}", remainder._asdict())
+
+    def save_remainder(self, block: int, remainder: Remainder) -> None:
+        self.first.save(f"arcs-{block}", remainder._asdict())
 
     def remainder(self, block: int) -> Remainder:
         """As it was first. The block must have had undecided cells."""
@@ -100,6 +101,16 @@ class Blocks:
         for block, members, places in self._by_block(cells):
             state = self.state(block)
             state[places] = states[members]
+            self.later.save(f"state-{block}", _packed(state))
+
+    def decide_in(self, window: Window, states: Array) -> None:
+        """For the cells of `window` that are still undecided."""
+        assert self.later is not None
+        for block in self.tiling.meeting(window):
+            own, state = self.tiling.window(block), self.state(block)
+            shared = overlap(own, window)
+            part = state[relative_window(shared, own)]
+            np.copyto(part, states[relative_window(shared, window)], where=part == UNDECIDED)
             self.later.save(f"state-{block}", _packed(state))
 
     def holding(self, cells: IntArray) -> IntArray:

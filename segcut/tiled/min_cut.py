@@ -17,6 +17,7 @@ from segcut._errors import SegcutError
 from segcut._runtime.arrays import IntArray, Shape, Window
 from segcut._runtime.progress import Progress, portion, report
 from segcut._runtime.tiling import Tiling, box_within
+from segcut._runtime.windows import shape_of
 from segcut.flow.answers.attempts import never_falling
 from segcut.flow.answers.cut import Cut
 from segcut.tiled import turns
@@ -25,12 +26,12 @@ from segcut.tiled.output import Output
 from segcut.tiled.regions import bound_region, group_blocks
 from segcut.tiled.scratch import Scratch
 from segcut.tiled.stored_grid import LargeGrid, StoredGrid
-from segcut.tiled.tile_bounds import bound_tile
+from segcut.tiled.tile_bounds import bound_tile, list_dense_tile
 from segcut.tiled.units import Units, finer_units, first_units, survey, weigh
 from segcut.tiled.workers import Workers, worker_pool
 
 STATS = ("tiles", "undecided", "regions", "discharges")
-_SCRATCH_FORMAT = 1  # files of another are never read
+_SCRATCH_FORMAT = 2  # files of another are never read
 _LARGEST_TILE = 2**23  # cells; larger ones decide little more, and keep fewer workers busy
 _SPLITS = 0.5, 0.4, 0.6
 _WORTH_A_ROUND = 0.7  # rounds of bounds go on while each leaves less than this share
@@ -153,24 +154,39 @@ def _decide(
     outcomes = workers.map(bounding, tiles, portion(progress, 0, 0.8))
     stats.update(tiles=len(tiles), undecided=sum(outcome.undecided for outcome in outcomes))
     later = blocks.first.within(_digest([outcome.digest for outcome in outcomes]))
-    blocks, most = replace(blocks, later=later), workers.memory // BYTES_PER_ARC
-    sizes, before = _laid_out(blocks, [outcome.sizes for outcome in outcomes]), math.inf
+    blocks = replace(blocks, later=later)
+    dense = [tile for tile, outcome in zip(tiles, outcomes, strict=True) if outcome.is_dense]
+    in_dense = sum(outcome.undecided for outcome in outcomes if outcome.is_dense)
+    is_sparse = 2 * in_dense <= sum(outcome.undecided for outcome in outcomes)
+    if is_sparse and not turns.has_begun(later):
+        listing = functools.partial(list_dense_tile, grid, units, replace(blocks, later=None))
+        sizes = _laid_out(blocks, [own.sizes for own in outcomes] + workers.map(listing, dense))
+        if _bound_regions(blocks, sizes, workers, stats, portion(progress, 0.8, 0.85)):
+            return blocks
+    if not turns.has_begun(later):
+        cells, tile = workers.memory / grid.bytes_per_cell, shape_of(tiles[0])
+        regions = Tiling.of(grid.shape, box_within(max(cells, math.prod(tile)), grid.shape, tile))
+        turns.begin(grid, units, blocks, regions, later, workers)
+    stats["discharges"] += turns.finish(blocks, later, workers, portion(progress, 0.85, 1))
+    return blocks
 
-    for share in itertools.cycle(_SPLITS):
-        if turns.has_begun(later):
-            stats["discharges"] += turns.finish(blocks, later, workers, portion(progress, 0.85, 1))
-            break
-        if not (groups := group_blocks(sizes, most, share)):
-            break
+
+def _bound_regions(
+    blocks: Blocks,
+    sizes: IntArray,
+    workers: Workers,
+    stats: Counter[str],
+    progress: Progress | None,
+) -> bool:
+    """For as long as that pays. Returns whether all is decided."""
+    before, shares = math.inf, itertools.cycle(_SPLITS)
+    while groups := group_blocks(sizes, workers.memory // BYTES_PER_ARC, next(shares)):
         if len(groups) > 1 and sizes.sum() > _WORTH_A_ROUND * before:
-            turns.begin(blocks, later, groups, workers)
-            continue
-        left = workers.map(
-            functools.partial(bound_region, blocks), groups, portion(progress, 0.8, 0.85)
-        )
+            return False
+        left = workers.map(functools.partial(bound_region, blocks), groups, progress)
         sizes, before = _laid_out(blocks, left), sizes.sum()
         stats["regions"] += len(groups)
-    return blocks
+    return True
 
 
 def _laid_out(blocks: Blocks, reports: Iterable[list[tuple[int, int]]]) -> IntArray:

@@ -6,10 +6,15 @@ from dataclasses import asdict, dataclass
 import numpy as np
 
 from segcut._runtime.progress import Progress, report
+from segcut._runtime.tiling import Tiling
 from segcut.tiled import discharge
 from segcut.tiled.blocks import Blocks
-from segcut.tiled.discharge import DEAD, Turn, Version
+from segcut.tiled.discharge import Turn
+from segcut.tiled.region_files import DEAD, Report, Version, close_region, forget
+from segcut.tiled.region_opening import open_region
 from segcut.tiled.scratch import Scratch
+from segcut.tiled.stored_grid import LargeGrid
+from segcut.tiled.units import Units
 from segcut.tiled.workers import Workers
 
 _LEDGER = "ledger"
@@ -39,7 +44,7 @@ class _Ledger:
                 chosen.append(Turn(region, number, {own: self.version(own) for own in involved}))
         return chosen
 
-    def enter(self, turn: Turn, outcome: discharge.Report) -> None:
+    def enter(self, turn: Turn, outcome: Report) -> None:
         region = turn.region
         self.turns[region], self.highest[region], self.due[region] = turn.number, DEAD, False
         self.populations[region] = outcome.populations
@@ -61,17 +66,23 @@ def has_begun(scratch: Scratch) -> bool:
     return scratch.has(_LEDGER)
 
 
-def begin(blocks: Blocks, scratch: Scratch, groups: list[list[int]], workers: Workers) -> None:
-    owners, count = np.zeros(len(blocks.tiling), np.int32), len(groups)
-    for region, members in enumerate(groups):
-        owners[members] = region
-    scratch.save("owners", {"region": owners})
-    opening = functools.partial(discharge.open_region, blocks, scratch)
+def begin(
+    grid: LargeGrid,
+    units: Units,
+    blocks: Blocks,
+    regions: Tiling,
+    scratch: Scratch,
+    workers: Workers,
+) -> None:
+    """Each region is made of whole blocks."""
+    opening = functools.partial(open_region, grid, units, blocks, regions, scratch)
     populations, neighbours = map(
-        list, zip(*workers.map(opening, [*enumerate(groups)]), strict=True)
+        list, zip(*workers.map(opening, range(len(regions))), strict=True)
     )
-    ledger = _Ledger(neighbours, populations, [0] * count, [DEAD] * count, [True] * count)
-    scratch.note(_LEDGER, asdict(ledger))
+    count, due = len(regions), [any(own) for own in populations]
+    scratch.note(
+        _LEDGER, asdict(_Ledger(neighbours, populations, [0] * count, [DEAD] * count, due))
+    )
 
 
 def finish(blocks: Blocks, scratch: Scratch, workers: Workers, progress: Progress | None) -> int:
@@ -84,10 +95,9 @@ def finish(blocks: Blocks, scratch: Scratch, workers: Workers, progress: Progres
         ledger.close_gap()
         scratch.note(_LEDGER, asdict(ledger))
         for turn in turns:
-            for name in discharge.file_names(turn.region, turn.versions[turn.region].turn):
-                scratch.remove(name)
+            forget(scratch, turn.region, turn.versions[turn.region].turn)
         sweeps = ledger.discharges / len(ledger.due)
         report(progress, 1 - 0.85**sweeps)  # their number is not known beforehand
-    last = [(region, ledger.version(region)) for region in range(len(ledger.due))]
-    workers.map(functools.partial(discharge.close_region, blocks, scratch), last)
+    last = [(region, ledger.version(region)) for region, turn in enumerate(ledger.turns) if turn]
+    workers.map(functools.partial(close_region, blocks, scratch), last)
     return ledger.discharges

@@ -2,7 +2,7 @@
 
 from tests.flow import oracles
 
-LITTLE = 2**16  # bytes: a region then holds a few dozen cells
+LITTLE = 2**16  # bytes: that holds a few dozen cells as a list of arcs, or a thousand as a grid
 
 
 def seeds_only(seed, shape, offsets):

@@ -39,8 +39,24 @@ def test_any_grid_in_any_tiles(problem, tile, memory):
 @pytest.mark.parametrize("seed", range(4))
 @pytest.mark.parametrize("offsets", [[(0, 1), (1, 0)], [(0, 1), (0, -1), (1, -2), (2, 1), (0, 1)]])
 def test_flow_crosses_between_regions_where_bounds_decide_nothing(seed, offsets):
-    stats = assert_same(seeds_only(seed, (14, 18), offsets), tile=7, memory=LITTLE)
-    assert stats["discharges"] > 0
+    stats = assert_same(seeds_only(seed, (40, 54), offsets), tile=9, memory=LITTLE)
+    assert stats["discharges"] > 4
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("scale", [1, 10**5, 10**15, 0.375])
+def test_tiles_that_decide_little_stay_grids(seed, scale):
+    source, sink, offsets, *edges = seeds_only(seed, (12, 30, 40), oracles.neighbourhood(3, 1))
+    scaled = [np.asarray(own, np.int64) * scale for own in (source, sink, *edges)]
+    stats = assert_same((*scaled[:2], offsets, *scaled[2:]), tile=(12, 15, 20), memory=LITTLE)
+    assert stats["regions"] == 0 and stats["discharges"] >= 4
+
+
+def test_one_such_tile_among_many_others_is_listed_too():
+    problem = oracles.random_problem(0, (200, 300), [(0, 1), (1, 0)], 40, 30)
+    problem.source[:50, :50] = problem.sink[:50, :50] = 0
+    stats = assert_same(problem, tile=50, memory=2**26)
+    assert stats["undecided"] > 5000 and stats["discharges"] == 0
 
 
 @pytest.mark.parametrize("hint", ["box", "strokes", "seeds"])

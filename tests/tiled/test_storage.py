@@ -105,13 +105,13 @@ def counted(monkeypatch, module, name, stop_after=None):
 
 @pytest.mark.parametrize(("module", "step"), [(tile_bounds, "_states"), (discharge, "discharge")])
 def test_an_interrupted_run_looks_unfinished_and_resumes(tmp_path, module, step):
-    problem = seeds_only(0, (14, 18), OFFSETS)
-    out = new_out(tmp_path, (14, 18))
+    problem = seeds_only(0, (40, 54), OFFSETS)
+    out = new_out(tmp_path, (40, 54))
 
     def run(stop_after=None):
         with pytest.MonkeyPatch.context() as patch:
             calls = counted(patch, module, step, stop_after)
-            assert_cut_of(problem, segcut.tiled_min_cut(*problem, out=out, tile=5, memory=LITTLE))
+            assert_cut_of(problem, segcut.tiled_min_cut(*problem, out=out, tile=9, memory=LITTLE))
         return len(calls)
 
     unbroken = run()
