@@ -9,7 +9,6 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import Generator
 from PIL import Image
-from scipy import ndimage
 
 from refiner.scenes import render
 from segcut._runtime.arrays import Array
@@ -24,9 +23,9 @@ from segcut.pipeline.inputs.image import lift
 from segcut.pipeline.options import SegmentOptions
 from segcut.pipeline.preparation import segmenter_for
 from segcut.training.examples import Example
+from segcut.training.synthetic.canvas import between
 
-_REAL_EVERY = 3  # one scene in so many is a photo with its own labels
-_BROAD = 11  # cells of the head's logits
+_REAL_EVERY = 2  # one scene in so many is a photo with its own labels
 _LEAST_IOU = 0.7  # below it the head has found something else, which no refiner can mend
 
 
@@ -66,39 +65,14 @@ def _scene(rng: Generator, examples: Sequence[Example], is_real: bool) -> Scene 
     else:
         rgb, alpha = render(rng, any_photo)
     # With fewer patches than it usually has, the head is as coarse as it is on a larger photo.
-    patches = int(rng.integers(*((110, 300) if is_real else (200, 480))))
+    patches = int(between(rng, *((120, 520) if is_real else (200, 480))))
     if (logits := _head_logits(rng, rgb, alpha, patches)) is None:
         return None
     guide, window = as_bytes(logits.upsampled(logits.window)[0]), logits.window[1:]
     found, truth = guide > 127, alpha[window] > 127
     if (found & truth).sum() <= _LEAST_IOU * (found | truth).sum():
         return None
-    guide = np.where(_broad_errors(found, truth, logits.stride), ~guide, guide)
     return Scene(np.dstack([rgb[window], guide, alpha[window]]), logits.stride, is_real)
-
-
-def _broad_errors(found: Array, truth: Array, stride: float) -> Array:
-    """Where the head took another thing, or left out a whole part.
-
-    Those are turned round, or the network would learn to overrule a head that is merely unsure.
-    Gaps and veils, which lie within the truth's closing, are for it to find.
-    """
-    step = max(round(stride), 1)
-    ours, theirs, side = (
-        found[::step, ::step],
-        truth[::step, ::step],
-        round(_BROAD * stride / step) | 1,
-    )
-    closed = ndimage.minimum_filter(ndimage.maximum_filter(theirs, 3 * side), 3 * side)
-    cores = [ndimage.minimum_filter(own, side) for own in (ours & ~closed, theirs & ~ours)]
-    near = ndimage.maximum_filter(cores[0] | cores[1], 2 * side + 1)
-    near = near.repeat(step, 0).repeat(step, 1)[: len(found), : found.shape[1]]
-    wrong = found != truth
-    return np.asarray(
-        near
-        & wrong
-        & ndimage.maximum_filter(ndimage.minimum_filter(wrong, 2 * step + 1), 2 * step + 1)
-    )
 
 
 def _head_logits(rng: Generator, rgb: Array, alpha: Array, patches: int) -> Logits | None:

@@ -12,7 +12,8 @@ from torch import Tensor
 from torch.nn.functional import avg_pool2d, binary_cross_entropy_with_logits
 
 from refiner.cache import read_scene, scene_file, write_scene
-from refiner.episodes import RIM, Episode, View, view_of
+from refiner.episodes import RIM, Episode
+from refiner.views import View, view_of
 from segcut.io.output import write_whole
 from segcut.io.weights import read_tensors
 from segcut.methods.refiner.planes import OUTPUTS, PLANES, added_to_coarser
@@ -23,7 +24,7 @@ from segcut.training.loop import seeded, take_steps
 from segcut.training.plan import Listener, announced, as_stored, encoded
 from segcut.training.residual_unet import TrainableResidualUNet
 
-SCENES, STEPS = 3600, 44_000
+SCENES, STEPS = 2800, 20_000
 _BATCH, _RATE, _VIEWS, _STEPS_PER_VIEW = 12, 1.2e-3, 256, 2
 _USUAL_LOSS = 0.08
 _QUANTILE = 0.8  # of the alphas that could be true, which the soft one estimates
@@ -101,7 +102,7 @@ def _loss(outputs: Tensor, alpha: Tensor, is_real: Tensor) -> Tensor:
     sharpness = (median - avg_pool2d(median, 3, 1, 1)).abs()
     mattes = median.abs() + 0.5 * sharpness + 0.5 * upper
     # People's outlines say nothing of alpha, but they do say that a real thing has no holes.
-    is_pure = (avg_pool2d(alpha, 5, 1, 2, count_include_pad=False) - 0.5).abs() > 0.499
+    is_pure = (avg_pool2d(alpha, 7, 1, 3, count_include_pad=False) - 0.5).abs() > 0.499
     crops = (0.6 * entropy + (is_pure | ~is_real) * mattes).mean((1, 2))
     # A crop where the head took another thing must not teach it to distrust every guide.
     return torch.log1p(crops / _USUAL_LOSS).mean()

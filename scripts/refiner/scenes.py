@@ -39,7 +39,7 @@ def render(rng: Generator, photos: Photos) -> tuple[Array, Array]:
     for add, chance in _DETAILS[kind].items():
         if rng.random() < chance:
             add(rng, layer)
-    in_studio = rng.random() < {"goods": 0.7, "drawn": 1}.get(kind, 0.25)
+    in_studio = rng.random() < {"goods": 0.7, "drawn": 1}.get(kind, 0.35)
     ground = _studio(rng, shape) if in_studio else _outdoors(rng, photos(rng)[0], shape)
     if rng.random() < (0.6 if is_goods else 0.25):
         ground = _cluttered(rng, ground)
@@ -58,9 +58,8 @@ def _outdoors(rng: Generator, photo: Image.Image, shape: Shape) -> FloatArray:
 def _studio(rng: Generator, shape: Shape) -> FloatArray:
     pale = floats(rng.uniform(0.75, 1) * colour(rng, 0.96, 1))
     screen = floats(one_of(rng, ((0.15, 0.72, 0.25), (0.1, 0.3, 0.8))))[:, None, None]
-    wall = one_of(
-        rng, (pale, pale, pale, lacquer(rng), colour(rng), screen * colour(rng, 0.7, 1.2))
-    )
+    screen *= colour(rng, 0.7, 1.2)
+    wall = one_of(rng, (pale, pale, pale, lacquer(rng), colour(rng), screen, screen))
     ground = wall * (1 + between(rng, 0.003, 0.06) * clouds(rng, shape, between(rng, 150, 900)))
     if rng.random() < 0.6:
         y, x = np.indices(shape, np.float32, sparse=True)

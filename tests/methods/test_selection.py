@@ -53,7 +53,10 @@ def test_a_file_of_format_1_is_based_on_the_first_edition(model, tmp_path):
     first = segcut.segment(image, model=f"{model}-1")
     assert segcut.segment(image, model=file).energy == first.energy
     file.write_text(f'format = 2\nbased_on = "{model}"\n')
-    assert segcut.segment(image, model=file).energy == segcut.segment(image).energy != first.energy
+    second = segcut.segment(image, model=f"{model}-2")
+    assert segcut.segment(image, model=file).energy == second.energy != first.energy
+    file.write_text(f'format = 3\nbased_on = "{model}"\n')
+    assert segcut.segment(image, model=file).energy == segcut.segment(image).energy != second.energy
 
 
 def test_in_an_image_unlike_photos_colours_compete_with_the_head(real_network):
