@@ -2,14 +2,17 @@
 
     python scripts/bench/grid_speed.py --data FOLDER [--threads N] [--solver NAME] [FAMILY ...]
 
-The two alternate and the best of the repeats counts. Compilation is left out.
+The two alternate and the best of the repeats counts. Compilation is left out. In place of the peer,
+--scaling times two threads beside two unrelated solves, and --tiled the tiled cut in so many MiB.
 """
 
 from __future__ import annotations
 
 import statistics
 import time
-from collections.abc import Iterable
+import timeit
+from collections.abc import Callable, Iterable
+from functools import partial
 from pathlib import Path
 
 import maxflow
@@ -18,6 +21,7 @@ from data_folder import parser_with_data, subset
 from workloads import FAMILIES, Grid
 
 import segcut
+from segcut._runtime.threads import run_each
 
 
 def run_peer(grid: Grid, edges: tuple[np.ndarray, ...]) -> tuple[float, int]:
@@ -64,13 +68,48 @@ def speedups(
     return ratios
 
 
+def best_of(repeats: int, work: Callable[[], object]) -> float:
+    return min(timeit.repeat(work, number=1, repeat=repeats + 1))
+
+
+def problems_of(photos: Path, family: str) -> list[tuple]:
+    return [(g.source, g.sink, g.offsets, g.forward, g.backward) for g in FAMILIES[family](photos)]
+
+
+def cut(threads: int, problem: tuple) -> None:
+    segcut.min_cut(segcut.GridGraph(*problem), threads=threads)
+
+
+def scaling(problems: list[tuple], repeats: int) -> str:
+    one, two = (np.array([best_of(repeats, partial(cut, n, p)) for p in problems]) for n in (1, 2))
+    pair = best_of(repeats, lambda: run_each(lambda _: [cut(1, p) for p in problems], range(2)))
+    gains = one.sum() / two.sum(), (one / two).min(), 2 * one.sum() / pair
+    return "two threads {:.2f}x, on one graph {:.2f}x; two solves {:.2f}x".format(*gains)
+
+
+def tiled(problems: list[tuple], mebibytes: float, repeats: int) -> str:
+    in_tiles = partial(segcut.tiled_min_cut, memory=mebibytes * 2**20, threads=1)
+    whole = sum(best_of(repeats, partial(cut, 1, p)) for p in problems)
+    parted = sum(best_of(repeats, partial(in_tiles, *p)) for p in problems)
+    return f"in {mebibytes} MiB, {parted / whole:.1f} times as long"
+
+
 if __name__ == "__main__":
     parser = parser_with_data(__doc__)
     parser.add_argument("families", nargs="*", default=list(FAMILIES))
     parser.add_argument("--solver", default="pseudoflow")
     parser.add_argument("--threads", type=int, default=1)
     parser.add_argument("--repeats", type=int, default=2)
+    parser.add_argument("--scaling", action="store_true")
+    parser.add_argument("--tiled", type=float, action="append", default=[])
     args = parser.parse_args()
     photos = subset(args.data, "grabcut")
-    found = speedups(photos, args.families, args.solver, args.threads, args.repeats).values()
-    print(f"geometric mean {statistics.geometric_mean(found):.1f}x, lowest {min(found):.1f}x")
+    if args.scaling or args.tiled:
+        for family in args.families:
+            problems = problems_of(photos, family)
+            lines = [scaling(problems, args.repeats)] if args.scaling else []
+            lines += [tiled(problems, memory, args.repeats) for memory in args.tiled]
+            print(f"{family:14}", "; ".join(lines), flush=True)
+    else:
+        found = speedups(photos, args.families, args.solver, args.threads, args.repeats).values()
+        print(f"geometric mean {statistics.geometric_mean(found):.1f}x, lowest {min(found):.1f}x")

@@ -127,7 +127,7 @@ def cut_blocks(
     units: Units | None = first_units(grid, extents)
     while units is not None:
         layout = _SCRATCH_FORMAT, grid.offsets, tiling, finer, units
-        blocks = Blocks(grid.shape, finer, scratch.within(_digest(layout)))
+        blocks = Blocks(grid.shape, tiling, finer, scratch.within(_digest(layout)))
         blocks = _decide(grid, units, blocks, tiles, workers, stats, portion(progress, 0, 0.85))
         weights = workers.map(
             functools.partial(weigh, grid, blocks), tiles, portion(progress, 0.85, 1)

@@ -37,8 +37,7 @@ def bound_tile(grid: LargeGrid, units: Units, blocks: Blocks, tile: Window) -> O
         return Outcome(*earlier)
     blocks.first.remove(name)
     state = _states(problem, directions)
-    for block in blocks.tiling.meeting(tile):
-        blocks.save_first(block, state[relative_window(blocks.tiling.window(block), tile)])
+    blocks.save_first(tile, state)
     undecided = int(np.count_nonzero(state == UNDECIDED))
     is_dense = undecided > max(_DENSE * state.size, _FEW)
     sizes = [] if is_dense else _save_remainders(blocks, problem, directions, state, tile)
@@ -60,8 +59,8 @@ def _save_remainders(
     sizes = []
     for block in blocks.tiling.meeting(tile):
         part = relative_window(blocks.tiling.window(block), tile)
-        remainder = _remainder(problem.supply, directions, state, part, tile, blocks.shape)
-        if remainder.size:
+        if (state[part] == UNDECIDED).any():
+            remainder = _remainder(problem.supply, directions, state, part, tile, blocks.shape)
             blocks.save_remainder(block, remainder)
             sizes.append((block, remainder.size))
     return sizes
@@ -101,7 +100,7 @@ def _remainder(
     cells = np.ravel_multi_index(tuple(places + origin), shape)
     empty = np.zeros(0, np.int64)
     columns = [(empty.astype(np.int32), empty, empty, empty, empty)]
-    for offset, *planes in directions if len(cells) else ():
+    for offset, *planes in directions:
         outward, inward = (plane[here] for plane in planes)
         tail = np.flatnonzero(outward | inward).astype(np.int32)
         there = places[:, tail] + np.array(offset)[:, None]

@@ -1,7 +1,7 @@
 """The last resort: regions take turns to pass flow to each other, until none has more to do."""
 
 import functools
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -81,7 +81,7 @@ def begin(
     )
     count, due = len(regions), [any(own) for own in populations]
     scratch.note(
-        _LEDGER, asdict(_Ledger(neighbours, populations, [0] * count, [DEAD] * count, due))
+        _LEDGER, vars(_Ledger(neighbours, populations, [0] * count, [DEAD] * count, due))
     )
 
 
@@ -93,7 +93,7 @@ def finish(blocks: Blocks, scratch: Scratch, workers: Workers, progress: Progres
         for turn, outcome in zip(turns, outcomes, strict=True):
             ledger.enter(turn, outcome)
         ledger.close_gap()
-        scratch.note(_LEDGER, asdict(ledger))
+        scratch.note(_LEDGER, vars(ledger))
         for turn in turns:
             forget(scratch, turn.region, turn.versions[turn.region].turn)
         sweeps = ledger.discharges / len(ledger.due)
