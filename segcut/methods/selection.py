@@ -36,6 +36,7 @@ _MODEL_FOR = {kind: kind for kind in KINDS} | {
     "page": "document",
     "nuclei": "microscopy",
 }
+_PHOTO_PRIOR = 2.0  # without the probe. The most that cost no page or field of the training sets
 _DOUBTFUL = 0.2
 _BRIGHT_FIELD = 0.5  # a slide's median pixel is lighter than this
 _DENOISE = 0.7  # that of microscopy, which can then use the same sample
@@ -128,8 +129,12 @@ def _models_for(lifted: LiftedImage, asked: Automatic | None, threads: int) -> l
         return ["backdrop" if kind == "photo" and has_plain_backdrop(lifted) else kind]
     thumbnail = Thumbnail.of(lifted)
     kinds = kind_probabilities(thumbnail)
-    if max(kinds["photo"], kinds["nuclei"]) < _CERTAIN and (backbone := _at_hand(asked)):
-        kinds = with_probe(kinds, thumbnail, backbone, threads)
+    if max(kinds["photo"], kinds["nuclei"]) < _CERTAIN:
+        if backbone := _at_hand(asked):
+            kinds = with_probe(kinds, thumbnail, backbone, threads)
+        else:
+            odds = kinds | {"photo": _PHOTO_PRIOR * kinds["photo"]}
+            kinds = {kind: own / sum(odds.values()) for kind, own in odds.items()}
     chosen = _likeliest(lifted, kinds)
     likely = sorted((k for k in kinds if kinds[k] > _POSSIBLE), key=lambda k: -kinds[k])
     others = [_MODEL_FOR[kind] for kind in likely]

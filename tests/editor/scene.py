@@ -50,7 +50,9 @@ def centre_of(numbers, number):
 def with_a_pair(image, numbers, first):
     """With the nucleus `first` and the next joined by a thick neck. Also the line across that."""
     (x0, y, *z), (x1, *_) = centre_of(numbers, first), centre_of(numbers, first + 1)
-    neck = (*(slice(at - 7, at + 8) for at in (*z, y)), slice(x0, x1))
-    image = image.copy()
-    image[neck] = np.random.default_rng(1).poisson(1600, image[neck].shape)
+    neck = (*(slice(at - 9, at + 10) for at in (*z, y)), slice(x0, x1))
+    solid = np.isin(numbers, (first, first + 1))
+    solid[neck] = True
+    light = ndimage.gaussian_filter(100.0 + 1500 * solid, 1)
+    image = np.where(light > 101, np.random.default_rng(1).poisson(light), image).astype(np.uint16)
     return image, [((x0 + x1) // 2, y - 12), ((x0 + x1) // 2, y + 12)]

@@ -100,7 +100,7 @@ def faint_page():
         )
     ink = np.asarray(sheet) / 255
     x = int(np.argmax(ink[58] > 0.9)) + 1
-    shade = ink * np.where(disc(ink.shape, (58, x), 7), 0.1, 1)
+    shade = ink * np.where(disc(ink.shape, (58, x), 7), 0.14, 1)
     page = 205 - 80 * shade + np.random.default_rng(0).normal(0, 2, ink.shape)
     return page.astype(np.uint8), ink > 0.3, (x, 58)
 
