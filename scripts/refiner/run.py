@@ -13,7 +13,7 @@ from torch.nn.functional import avg_pool2d, binary_cross_entropy_with_logits
 
 from refiner.cache import read_scene, scene_file, write_scene
 from refiner.episodes import RIM, Episode
-from refiner.views import View, view_of
+from refiner.views import View, is_veiled, view_of
 from segcut.io.output import write_whole
 from segcut.io.weights import read_tensors
 from segcut.methods.refiner.planes import OUTPUTS, PLANES, added_to_coarser
@@ -26,6 +26,7 @@ from segcut.training.residual_unet import TrainableResidualUNet
 
 SCENES, STEPS = 2800, 20_000
 _BATCH, _RATE, _VIEWS, _STEPS_PER_VIEW = 12, 1.2e-3, 256, 2
+_GENEROUS, _REAL_ODDS = 0.14, 0.55  # a share of the views; real ones against rendered
 _USUAL_LOSS = 0.08
 _QUANTILE = 0.8  # of the alphas that could be true, which the soft one estimates
 
@@ -51,7 +52,7 @@ def train_refiner(
     def set_gradients(step: int) -> float:
         rng = np.random.default_rng(step)
         while len(views) < _VIEWS:
-            views.append(view_of(rng, read_scene(scene_file(cache, int(rng.integers(SCENES))))))
+            views.append(_any_view(rng, cache))
         batch = [own or Episode.start(rng, views[rng.integers(_VIEWS)]) for own in episodes]
         if step % _STEPS_PER_VIEW == 0:
             del views[0]
@@ -76,6 +77,14 @@ def train_refiner(
             network, set_gradients, steps, _RATE, cache / "refiner.pt", announced(listener, steps)
         )
     write_whole({output: encoded(as_stored(network), format=WEIGHTS_FORMAT, subject="edges")})
+
+
+def _any_view(rng: np.random.Generator, cache: Path) -> View:
+    is_generous = rng.random() < _GENEROUS
+    while True:
+        scene = read_scene(scene_file(cache, int(rng.integers(SCENES))))
+        if is_veiled(scene) if is_generous else not scene.is_real or rng.random() < _REAL_ODDS:
+            return view_of(rng, scene, is_generous)
 
 
 def _has_bfloat16() -> bool:

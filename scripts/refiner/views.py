@@ -25,7 +25,7 @@ from segcut.methods.refiner.pyramid import (
 from segcut.training.synthetic.canvas import between, clouds, colour, one_of
 
 GUIDE, TRUTH = 3, 4  # a scene's planes, after the colours
-_MASK_SHARE = 0.5  # of the rendered views, whose guide is a mask
+_MASK_SHARE = 0.55  # of the rendered views, whose guide is a mask
 _BROAD, _BROAD_RENDERED = 11, 4  # cells of the head's logits
 
 
@@ -38,18 +38,29 @@ class View(NamedTuple):
     interest: Array  # cumulative, over the pixels of the first level
 
 
-def view_of(rng: Generator, scene: Scene) -> View:
+def is_veiled(scene: Scene) -> bool:
+    """Whether it has hair or fur before a plain backdrop."""
+    pixels = scene.pixels[::6, ::6]
+    alpha, ground = pixels[..., TRUTH], pixels[pixels[..., TRUTH] == 0, :GUIDE]
+    if scene.is_real or not len(ground) or ((alpha > 10) & (alpha < 200)).mean() < 0.025:
+        return False
+    return bool(np.quantile(np.abs(ground - np.median(ground, axis=0)).max(axis=1), 0.6) < 22)
+
+
+def view_of(rng: Generator, scene: Scene, is_generous: bool = False) -> View:
+    """A generous guide is a mask of all that differs from the backdrop, however faintly."""
     pixels = scene.pixels[:, ::-1].copy() if rng.random() < 0.5 else scene.pixels.copy()
     stride = scene.stride
     _mend_broad_errors(rng, pixels, stride, _BROAD if scene.is_real else _BROAD_RENDERED)
     if scene.is_real and rng.random() < 0.5:  # or the finer levels would see no real texture
         pixels, stride = _enlarged(pixels, factor := between(rng, 1.3, 2.4)), stride * factor
-    if rng.random() < 0.45:
+    if rng.random() < 0.4 and not is_generous:
         _camouflage(rng, pixels, is_inside=rng.random() < 0.7)
     if rng.random() < 0.6:
         _grade(rng, pixels)
-    if is_mask := rng.random() < _MASK_SHARE / (1 + 0.5 * scene.is_real):
-        pixels[..., GUIDE] = guide_of(_as_if_cut(rng, pixels[..., GUIDE], pixels[..., TRUTH]))
+    if is_mask := is_generous or rng.random() < _MASK_SHARE / (1 + 0.5 * scene.is_real):
+        guide, alpha = pixels[..., GUIDE], pixels[..., TRUTH]
+        guide[:] = guide_of(_generous(rng, alpha) if is_generous else _as_if_cut(rng, guide, alpha))
         stride = LEAST_MASK_STRIDE * between(rng, 0.8, 1.8)
     elif not scene.is_real:  # as in a larger photo
         stride *= between(rng, 1, 1.6)
@@ -137,15 +148,13 @@ def _grade(rng: Generator, pixels: Array) -> None:
     pixels[..., :GUIDE] = np.dstack(graded)
 
 
-def _as_if_cut(rng: Generator, guide: Array, alpha: Array) -> Array:
-    """A smooth mask, in which most of the head's errors are mended.
+def _generous(rng: Generator, alpha: Array) -> Array:
+    differs = blur(alpha, (between(rng, 0.6, 2),) * 2) > between(rng, 5, 50)
+    return (differs & (blur((alpha > 5) & (alpha < 200), (3, 3)) > 0.3)) | (alpha > 127)
 
-    Some take in all that differs from the backdrop, however faintly.
-    """
-    if rng.random() < 0.35:
-        generous = blur(alpha, (between(rng, 0.6, 2.2),) * 2) > between(rng, 5, 60)
-        is_veiled = blur((alpha > 5) & (alpha < 200), (3, 3)) > 0.3
-        return (generous & is_veiled) | (alpha > 127)
+
+def _as_if_cut(rng: Generator, guide: Array, alpha: Array) -> Array:
+    """A smooth mask, in which most of the head's errors are mended."""
     mended = np.clip(rng.uniform(0.6, 1.3) + 0.2 * clouds(rng, alpha.shape, 120), 0, 1)
     side = mended * (alpha / np.float32(127.5) - 1) + (1 - mended) * np.tanh(as_logits(guide) / 2)
     return blur(side, (between(rng, 0.5, 2),) * 2) > rng.normal(0, 0.08)

@@ -13,7 +13,7 @@ import segcut
 from segcut.cli.console import interruptible, say
 from segcut.cli.options import from_table
 from segcut.cli.progress import ProgressBar
-from segcut.cli.run_video import clip_lines, is_clip, run_clip
+from segcut.cli.run_video import clip_lines, is_clip, moves, run_clip
 
 _HELP = "An image, a volume, a video, a PDF, DICOM, OME-Zarr, or - for a pipe."
 _DOUBTFUL = 0.4
@@ -44,6 +44,8 @@ def run(image: _Input, **options: Any) -> None:
         found = interruptible(lambda: work(image, options | {"progress": bar.show_share}))
     if "seeds" in found:
         say(f"Read {options.get('seeds') or options['labels']} as {found['seeds']}.")
+    if work is _in_memory and "frame" not in options and moves(image, options.get("axes")):
+        say("To follow an object through all its frames, add --video.")
     shape = found.pop("shape")
     sizes = dict(zip(("width", "height", "depth"), reversed(shape), strict=False))
     text = _lines(found, shape, "model" in options)

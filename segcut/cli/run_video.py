@@ -32,6 +32,13 @@ def is_clip(source: Path, options: dict[str, Any]) -> bool:
     return is_folder and not is_zarr and has_frames(source, options.get("axes"))
 
 
+def moves(source: Path, axes: str | None) -> bool:
+    """Whether a file that was read as one image is an animation or a time-lapse."""
+    from segcut.io.clips.opening import MAY_MOVE, has_frames
+
+    return source.name.lower().endswith(MAY_MOVE) and source.is_file() and has_frames(source, axes)
+
+
 def run_clip(source: Path, options: dict[str, Any]) -> dict[str, Any]:
     known = inspect.signature(segcut.segment_video_file).parameters
     for name in sorted(options.keys() - known.keys()):

@@ -51,7 +51,7 @@ class Memory(NamedTuple):
 
 class Votes(NamedTuple):
     shares: FloatArray  # (object, row, column)
-    likeness: FloatArray  # likewise: of each patch to the object in the anchors
+    likeness: FloatArray  # likewise: of each patch to the object in any entry
     colours: FloatArray  # (row, column, side and palette entry): those of the matched patches
     continuity: float  # of the scene: the patches' mean similarity to the newest frame
 
@@ -78,7 +78,7 @@ def votes_for(patches: Patches, memory: Memory, threads: int) -> Votes:
         gap = np.max([own.max(axis=1) for own in scores], axis=0) - scores[0].max(axis=1)
         trust = (_FIRST_SHARE * np.exp(-gap / _FADING))[:, None]
         colours = floats(colours * (1 - trust) + trust * _mixed(entries[0].colours, first, own))
-    likeness = _likeness(raw[: len(memory.anchors)], memory.anchors)
+    likeness = _likeness(raw, entries)
     grid = -1, *patches.grid
     return Votes(
         shares.T.reshape(grid),
@@ -100,6 +100,6 @@ def _neighbours(scores: Array) -> tuple[Array, Array]:
     return best, weights / (weights.sum(axis=1, keepdims=True) + 1)
 
 
-def _likeness(similarities: Sequence[Array], anchors: Sequence[Entry]) -> FloatArray:
-    joined, labels = np.hstack(similarities), np.vstack([entry.labels for entry in anchors])
+def _likeness(similarities: Sequence[Array], entries: Sequence[Entry]) -> FloatArray:
+    joined, labels = np.hstack(similarities), np.vstack([entry.labels for entry in entries])
     return floats([joined[:, own >= min(own.max(), 0.5)].max(axis=1) for own in labels.T])

@@ -34,6 +34,7 @@ _SCENE_CUT = 0.62  # a continuity below this
 _REACH = 0.3  # in a frame, against the root of its area: how far an object moves at most
 _TINY = 6.0  # patches. A smaller object may slip through the matching of whole frames
 _SAME_OBJECT = 0.68  # the least likeness of one that comes back
+_PERHAPS = 0.25  # the least share of a patch that may be the object
 _LEAST_PRESENT = 0.04  # of its usual patches in a zoom-in
 _PIXELS, _PALETTE = 12, 64  # along a side of a patch, and the entries that they are reduced to
 _UNSEEN = 0.004  # a share of a patch: the count from which a colour says more than its patch
@@ -82,6 +83,11 @@ class Tracker:
         found = [self._followed(track, votes, n) for n, track in enumerate(state.tracks)]
         masks = [self._on_grid(prediction, patches.grid) for _, prediction in found]
         is_sure = all(mask.any() for mask in masks)
+        # The first sliver of one that returns must not be remembered as background.
+        masks = [
+            mask if mask.any() else shares[None] > _PERHAPS
+            for mask, shares in zip(masks, votes.shares, strict=True)
+        ]
         memory = state.memory.with_entry(_entry(patches, masks), is_sure)
         return State(memory, tuple(track for track, _ in found)), [own for _, own in found]
 
@@ -130,7 +136,7 @@ class Tracker:
         """The patches of the object: the likeliest component, and those that belong with it."""
         shares = rough.values[0]
         pieces, count = ndimage.label(
-            shares > np.clip(0.6 * shares.max(), 0.25, 0.4), np.ones((3, 3))
+            shares > np.clip(0.6 * shares.max(), _PERHAPS, 0.4), np.ones((3, 3))
         )
         if not count:
             return None

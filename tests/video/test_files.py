@@ -100,7 +100,7 @@ def test_a_new_background_an_overlay_and_a_table():
 def test_an_animation_is_still_an_image_unless_a_clip_is_asked_for():
     first, *rest = map(Image.fromarray, FRAMES)
     first.save("a.gif", save_all=True, append_images=rest)
-    run("a.gif", *FLAGS)
+    assert "add --video" in command("run", "a.gif", *FLAGS).err
     run("a.gif", *FLAGS, "-o", "masks")
     run("a.gif", *FLAGS, "--video")
     assert Path("a_mask.png").exists() and len(masks_in("masks")) == len(masks_in("a_masks")) == 5

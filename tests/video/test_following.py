@@ -5,12 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from PIL import Image
 from scipy import ndimage
 
 import segcut
 from segcut.video import starting
 from segcut.video.numbering import numbered_alike
-from tests.helpers import disc, iou
+from tests.helpers import DATA, disc, iou
 from tests.pipeline.scenes import block, glowing
 from tests.video.scenes import SHAPE, ball, box_of, frame_of, photo, rolling
 
@@ -76,6 +77,19 @@ def test_what_is_hidden_is_empty_and_is_found_again(real_network, has_twin):
     )
     assert not np.any(masks[3:6])
     assert min(iou(masks[n], balls[n][0] & ~wall[0]) for n in (1, 2, 6, 7)) > 0.8
+
+
+@pytest.mark.slow
+def test_what_creeps_back_into_the_frame_is_not_learnt_as_background(real_network):
+    cup = segcut.segment(DATA / "coffee.png").cutout(crop=0).resize((110, 100))
+    frames, truths = [], []
+    for x in 120, 180, 300, 246, 236, 224, 208, 190, 165:
+        layer = Image.new("RGBA", SHAPE[::-1])
+        layer.paste(cup.rotate(30, expand=True) if len(frames) > 2 else cup, (x, 10))
+        truths.append(np.asarray(layer)[..., 3] > 127)
+        frames.append(frame_of((truths[-1], np.asarray(layer)[..., :3]), seed=x))
+    masks = masks_of(frames, prior=truths[0])
+    assert not masks[2].any() and min(map(iou, masks[-3:], truths[-3:])) > 0.8
 
 
 @pytest.mark.slow

@@ -20,7 +20,7 @@ from segcut.datasets.folders import is_video, mask_suffixes, split_suffix
 from segcut.datasets.items import STATE_FOLDER, Item, file_hints
 from segcut.datasets.sources import inner_stem, stem_of
 from segcut.datasets.yolo import beside
-from segcut.io.clips.opening import has_frames
+from segcut.io.clips.opening import MAY_MOVE, has_frames
 from segcut.io.default_model import Automatic, photo_model, preferred_photo_model
 from segcut.io.models import WEIGHT_KEYS, is_built_in, read_model
 from segcut.results.outputs import OUTPUTS, Suffixes
@@ -263,7 +263,7 @@ class Planner:
 
 
 def _is_clip(item: Item) -> bool:
-    may_move = item.name.lower().endswith((".gif", ".webp", ".png", ".apng", ".tif", ".tiff"))
+    may_move = item.name.lower().endswith(MAY_MOVE)
     return is_video(item.name) or (
         may_move and not places.is_url(item.place) and has_frames(Path(item.place))
     )

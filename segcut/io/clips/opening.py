@@ -17,6 +17,7 @@ from segcut.io.images import (
 from segcut.io.readers.ome_zarr import is_zarr
 from segcut.io.readers.request import ReadRequest
 
+MAY_MOVE = ".gif", ".webp", ".png", ".apng", ".tif", ".tiff"
 _DICOM = ".dcm"
 
 
