@@ -2,8 +2,8 @@
 
 It refuses where one array is written at two places, since they might overlap. These functions
 emit LLVM's portable vector operations, which become whatever the processor has. Integer lanes
-support `+`, `-` and `>>`, and floats `+` and `*`. Each function's Python body is its definition,
-and runs with the JIT off.
+support `+`, `-`, `^`, `<<` and `>>`, and floats `+` and `*`. Each function's Python body is its
+definition, and runs with the JIT off.
 """
 
 import operator
@@ -83,6 +83,11 @@ def as_floats(values: Lanes) -> Lanes:
     return values.astype(np.float32)
 
 
+def truncated(floats: Lanes) -> Lanes:
+    """As int32."""
+    return floats.astype(np.int32)
+
+
 class _LanesType(types.Type):  # type: ignore[misc]
     def __init__(self, dtype: Any) -> None:
         self.dtype = dtype
@@ -111,7 +116,7 @@ def _compile(function: Any, *argument_types: type, emit: Callable[..., Any]) -> 
                 return types.int64
             if function in (as_floats, copies):
                 return _LanesType(types.float32)
-            return _LanesType(a.dtype)
+            return _LanesType(types.int32 if function is truncated else a.dtype)
         return None
 
     type_callable(function)(lambda _: lambda a, b=None, c=None: result_type(a, b, c))
@@ -139,8 +144,10 @@ def _emit_clamp(builder: Any, values: Any, down: Any, up: Any) -> Any:
     return builder.select(builder.icmp_signed(">", values, lowest), values, lowest)
 
 
-def _emit_shift(builder: Any, values: Any, bits: Any) -> Any:
-    return builder.ashr(values, emit_copies(builder, builder.trunc(bits, values.type.element)))
+def _with_number(operation: Callable[..., Any]) -> Callable[..., Any]:
+    return lambda builder, values, number: operation(
+        builder, values, emit_copies(builder, builder.trunc(number, values.type.element))
+    )
 
 
 def _emit_below_zero(builder: Any, values: Any) -> Any:
@@ -194,8 +201,11 @@ _compile(
 )
 _compile(if_negative, _LanesType, _LanesType, _LanesType, emit=_emit_if_negative)
 _compile(as_floats, _LanesType, emit=lambda b, v: b.sitofp(v, _vector_of(types.float32)))
+_compile(truncated, _LanesType, emit=lambda b, v: b.fptosi(v, _vector_of(types.int32)))
 _compile(operator.add, _LanesType, _LanesType, emit=_emit_add)
 _compile(operator.mul, _LanesType, _LanesType, emit=lambda b, x, y: b.fmul(x, y, flags=_FUSED))
 _compile(operator.neg, _LanesType, emit=lambda b, v: b.sub(v.type(None), v))
 _compile(operator.sub, _LanesType, _LanesType, emit=ir.IRBuilder.sub)
-_compile(operator.rshift, _LanesType, types.Integer, emit=_emit_shift)
+_compile(operator.rshift, _LanesType, types.Integer, emit=_with_number(ir.IRBuilder.ashr))
+_compile(operator.lshift, _LanesType, types.Integer, emit=_with_number(ir.IRBuilder.shl))
+_compile(operator.xor, _LanesType, types.Integer, emit=_with_number(ir.IRBuilder.xor))

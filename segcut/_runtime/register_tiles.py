@@ -121,6 +121,14 @@ def _call(builder: Any, name: str, *arguments: Any) -> Any:
     return builder.call(cgutils.get_or_insert_function(builder.module, signature, name), arguments)
 
 
+def _forbid_unrolling(module: Any, back_edge: Any) -> None:
+    """LLVM would unroll for Zen 3, and spill a sum to do so, which halves the speed."""
+    rule = module.add_metadata(["llvm.loop.unroll.disable"])
+    loop = ir.MDValue(module, [], str(len(module.metadata)))
+    loop.operands = loop, rule  # a loop's metadata starts with itself
+    back_edge.set_metadata("llvm.loop", loop)
+
+
 @type_callable(sum_tile)  # type: ignore[untyped-decorator]
 def _type_of_sum_tile(context: Any) -> Any:
     return lambda weights, row, inputs, starts, column, columns, sums: types.none
@@ -176,6 +184,8 @@ def _emit_sum_tile(context: Any, builder: Any, signature: Any, arguments: Any) -
                         builder, TARGET, builder.load(total), emit_copies(builder, weight), values
                     )
                     builder.store(added, total)
+            body = builder.block
+        _forbid_unrolling(builder.module, body.terminator)
         for number, own in enumerate(totals):
             for n, total in enumerate(own):
                 builder.store(

@@ -10,7 +10,7 @@ import numpy as np
 
 from segcut._runtime.arrays import Array, FloatArray, IntArray
 from segcut._runtime.jit import at, kernel
-from segcut._runtime.lanes import LANES, as_floats, filled, load, store
+from segcut._runtime.lanes import LANES, as_floats, copies, filled, larger, load, store, truncated
 from segcut._runtime.register_tiles import COLUMNS, GROUP, INPUT_OFFSET, ROWS, sum_tile
 from segcut.network.matmul import aligned, padded
 
@@ -83,13 +83,15 @@ def _find_ranges(
     values: FloatArray, least: FloatArray, steps: FloatArray, gains: FloatArray
 ) -> None:
     """For each token: its least value, the value of one step, and the steps in a value of 1."""
-    for token in range(len(least)):
-        least[token] = steps[token] = values[0, token]
-    for k in range(len(values)):
-        for token in range(len(least)):
-            value, low, high = values[k, token], least[token], steps[token]
-            least[token] = value if value < low else low
-            steps[token] = value if value > high else high
+    (height, width), minus = values.shape, copies(_F(-1))
+    for token in range(0, width, LANES):
+        high = load(values, token)
+        lowered = high * minus
+        for k in range(height):
+            value = load(values, k * width + token)
+            high, lowered = larger(value, high), larger(value * minus, lowered)
+        store(least, token, lowered * minus)
+        store(steps, token, high)
     for token in range(len(least)):
         steps[token] = max(steps[token] - least[token], _F(1e-20)) / _F(255)
         gains[token] = _F(1) / steps[token]
@@ -99,14 +101,17 @@ def _find_ranges(
 def _pack(
     values: FloatArray, least: FloatArray, gains: FloatArray, first: int, columns: int, panel: Array
 ) -> None:
-    for word in range(len(panel) // COLUMNS):
-        for column in range(columns):
-            token, bits = at(first + column), np.int32(0)
+    height, width = values.shape
+    for column in range(0, columns, LANES):
+        token, half = first + column, copies(_F(0.5))
+        lowered, gain = load(least, token) * copies(_F(-1)), load(gains, token)
+        for word in range(len(panel) // COLUMNS):
+            bits = truncated(half)
             for part in range(GROUP):
-                value = values[at(min(GROUP * word + part, len(values) - 1)), token]
-                code = np.int32((value - least[token]) * gains[token] + _F(0.5)) ^ INPUT_OFFSET
-                bits = np.int32(bits | code << (_BITS * part))
-            panel[at(word * COLUMNS + column)] = bits
+                value = load(values, min(GROUP * word + part, height - 1) * width + token)
+                code = truncated((value + lowered) * gain + half) ^ INPUT_OFFSET
+                bits = bits + (code << (_BITS * part))
+            store(panel, word * COLUMNS + column, bits)
 
 
 @kernel
