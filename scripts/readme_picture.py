@@ -1,10 +1,14 @@
-"""Draw docs/images/before_after.jpg: a photo from data/, and a made-up page, field and scan."""
+"""Draw before_after.jpg, cutouts.jpg and clip.webp in docs/images.
+
+The photos are scikit-image's. The page, the field, the scan and the clip are made up.
+"""
 
 import sys
 from pathlib import Path
 
 import numpy as np
 from PIL import Image, ImageDraw, ImageFont, ImageOps
+from skimage import data
 
 import segcut
 from segcut.results import rendering
@@ -20,11 +24,15 @@ TEXT = (
 )
 
 
-def photo() -> tuple[Image.Image, Image.Image]:
-    cutout = segcut.segment(ROOT / "data/coffee.png").cutout()
+def on_board(cutout: Image.Image) -> Image.Image:
     y, x = np.indices((cutout.height, cutout.width)) // 18
     board = Image.fromarray(np.where((y + x) % 2, 225, 255).astype(np.uint8)).convert("RGBA")
-    return Image.open(ROOT / "data/coffee.png"), Image.alpha_composite(board, cutout)
+    return Image.alpha_composite(board, cutout)
+
+
+def photo() -> tuple[Image.Image, Image.Image]:
+    file = ROOT / "data/coffee.png"
+    return Image.open(file), on_board(segcut.segment(file).cutout())
 
 
 def page() -> tuple[Image.Image, Image.Image]:
@@ -57,7 +65,7 @@ def scan() -> tuple[Image.Image, Image.Image]:
     return Image.fromarray(grey), Image.fromarray(rendering.overlay(grey, mask[z]))
 
 
-def main() -> None:
+def before_after() -> None:
     sheet = Image.new("RGB", (4 * SIZE[0] + 18, 2 * SIZE[1] + 6), "white")
     for column, make in enumerate((photo, page, nuclei, scan)):
         for row, panel in enumerate(make()):
@@ -66,5 +74,43 @@ def main() -> None:
     sheet.save(ROOT / "docs/images/before_after.jpg", quality=88)
 
 
+def cutouts() -> None:
+    sheet, (width, height) = Image.new("RGB", (3 * 300 + 12, 3 * 220 + 12), "grey"), (300, 220)
+    corners = (data.astronaut(), 80, 0), (data.camera(), 170, 110), (data.coffee(), 60, 0)
+    for row, (image, x, y) in enumerate(corners):
+        result = segcut.segment(image)
+        panels = Image.fromarray(image), result.cutout("white"), result.cutout("black")
+        for column, panel in enumerate(panels):
+            part = panel.crop((x, y, x + width, y + height))
+            sheet.paste(part, (column * (width + 6), row * (height + 6)))
+    sheet.save(ROOT / "docs/images/cutouts.jpg", quality=92)
+
+
+def clip() -> None:
+    cup = segcut.segment(data.coffee()).cutout(crop=0).resize((170, 150))
+    frames, ground = [], Image.fromarray(data.rocket())
+    for number in range(22):
+        frame = ground.crop((4 * number, 130, 4 * number + 480, 400))
+        turned = cup.rotate(20 * np.sin(number / 2.5), Image.Resampling.BICUBIC, expand=True)
+        centre = 100 + 14 * number, 140 + round(35 * np.sin(number / 2))
+        frame.paste(
+            turned, tuple(np.subtract(centre, np.divide(turned.size, 2)).astype(int)), turned
+        )
+        frame.paste(Image.fromarray(data.brick()[:270, :50]), (290 - 4 * number, 0))
+        frames.append(frame)
+    shown = []
+    for frame, result in zip(
+        frames, segcut.segment_video(frames, box=(5, 55, 195, 225)), strict=True
+    ):
+        panels = frame, result.overlay(), on_board(result.cutout()).convert("RGB")
+        shown.append(
+            Image.fromarray(np.hstack(panels)).resize((900, 169), Image.Resampling.LANCZOS)
+        )
+    path = ROOT / "docs/images/clip.webp"
+    shown[0].save(path, save_all=True, append_images=shown[1:], duration=130, quality=60)
+
+
 if __name__ == "__main__":
-    main()
+    before_after()
+    cutouts()
+    clip()

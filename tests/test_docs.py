@@ -21,6 +21,7 @@ import segcut
 from segcut.cli import main
 from segcut.cli.app import app
 from tests.helpers import DATA, REPOSITORY, batch_in_this_process, disc, painted
+from tests.video.scenes import write_video
 
 PAGES = [REPOSITORY / "README.md", *sorted(REPOSITORY.glob("docs/*.md"))]
 EXAMPLE = re.compile(
@@ -74,6 +75,9 @@ def readers_files(tmp_path_factory):
         (folder / name).write_text(text)
     (folder / "network.max.gz").write_bytes(gzip.compress(NETWORK.encode()))
     write_scans(folder)
+    (folder / "clips").mkdir()
+    frames = [painted(np.roll(mask, 3 * number, axis=1)) for number in range(3)]
+    shutil.copy(write_video(folder / "clip.mp4", frames), folder / "clips")
     photo.save(folder / "book.pdf", save_all=True, append_images=[photo] * 2, resolution=200)
     return folder
 

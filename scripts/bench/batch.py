@@ -1,4 +1,4 @@
-"""Measure `segcut batch`: one worker against two, against OpenCV's grabCut, and its memory.
+"""Measure `segcut batch`: two workers against one, two separate runs and grabCut, and its memory.
 
     python scripts/bench/batch.py PHOTOS [--boxes BOXES.csv]
 
@@ -16,6 +16,7 @@ import sys
 import tempfile
 import time
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from pathlib import Path
 
 import cv2
@@ -135,6 +136,9 @@ def main() -> None:
         scratch = Path(name)
         manifest = write_manifest(scratch / "boxes.csv", cases, count)
         one, two = (run_batch(manifest, scratch / f"by{n}", workers=n, threads=1) for n in (1, 2))
+        with ThreadPoolExecutor(2) as pool:
+            folders = [scratch / f"apart{n}" for n in range(2)]
+            apart = list(pool.map(partial(run_batch, manifest, workers=1, threads=1), folders))
         peer = grabcut_rate(cases, scratch, cores=2)
         few, many = (
             run_batch(
@@ -149,6 +153,7 @@ def main() -> None:
     for title, figure in {
         "One worker, one thread": lambda key: f"{one[key]:.1f}",
         "Two workers": lambda key: f"{two[key]:.1f}",
+        "Two separate runs of one worker": lambda key: f"{sum(own[key] for own in apart):.1f}",
         "OpenCV grabCut on two cores": lambda key: f"{peer:.2f}",
         "Two workers / one": lambda key: f"{two[key] / one[key]:.2f}x",
         "Two workers / OpenCV": lambda key: f"{two[key] / peer:.1f}x",

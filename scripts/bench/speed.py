@@ -154,6 +154,7 @@ def large(_: Sequence[Array]) -> None:
             del image  # a child's peak would include it
             corners = ",".join(map(str, box))
             tools = {"segcut": ["-m", "segcut", "run", photo, "--box", corners, "-o", mask]}
+            tools["segcut, with a cutout"] = [*tools["segcut"], "--cutout", Path(folder, "a.png")]
             if megapixels == 12 and importlib.util.find_spec("cv2"):
                 tools["OpenCV grabCut"] = ["-c", GRABCUT, photo, corners, mask]
             for tool, arguments in tools.items():

@@ -26,7 +26,8 @@ from segcut.training.residual_unet import TrainableResidualUNet
 
 SCENES, STEPS = 2800, 20_000
 _BATCH, _RATE, _VIEWS, _STEPS_PER_VIEW = 12, 1.2e-3, 256, 2
-_GENEROUS, _REAL_ODDS = 0.14, 0.55  # a share of the views; real ones against rendered
+_GENEROUS = 0.12  # of the masks
+_REAL_ODDS, _REAL_ODDS_FOR_MATTING = 0.55, 0.12  # against rendered. People's outlines omit hair
 _USUAL_LOSS = 0.08
 _QUANTILE = 0.8  # of the alphas that could be true, which the soft one estimates
 
@@ -35,6 +36,7 @@ def train_refiner(
     folders: Sequence[Path],
     output: Path,
     cache: Path,
+    is_mask: bool,
     start: Path | None,
     steps: int,
     threads: int,
@@ -52,7 +54,7 @@ def train_refiner(
     def set_gradients(step: int) -> float:
         rng = np.random.default_rng(step)
         while len(views) < _VIEWS:
-            views.append(_any_view(rng, cache))
+            views.append(_any_view(rng, cache, is_mask))
         batch = [own or Episode.start(rng, views[rng.integers(_VIEWS)]) for own in episodes]
         if step % _STEPS_PER_VIEW == 0:
             del views[0]
@@ -64,7 +66,7 @@ def train_refiner(
         ]
         alpha = torch.from_numpy(np.stack([one.alpha() for one in batch])) / 255
         is_real = torch.tensor([one.view.is_real for one in batch])[:, None, None]
-        return network.set_gradients(_loss(outputs, alpha, is_real))
+        return network.set_gradients(_loss(outputs, alpha, is_real, 0.2 if is_mask else 0.8))
 
     with seeded(threads):
         network = TrainableResidualUNet(PLANES, OUTPUTS, axes=2)
@@ -73,18 +75,18 @@ def train_refiner(
         if start is not None:
             stored = read_tensors(start)[0]
             network.load_state_dict({name: torch.from_numpy(own) for name, own in stored.items()})
-        take_steps(
-            network, set_gradients, steps, _RATE, cache / "refiner.pt", announced(listener, steps)
-        )
+        checkpoint = cache / ("matting.pt" if is_mask else "refiner.pt")
+        take_steps(network, set_gradients, steps, _RATE, checkpoint, announced(listener, steps))
     write_whole({output: encoded(as_stored(network), format=WEIGHTS_FORMAT, subject="edges")})
 
 
-def _any_view(rng: np.random.Generator, cache: Path) -> View:
-    is_generous = rng.random() < _GENEROUS
+def _any_view(rng: np.random.Generator, cache: Path, is_mask: bool) -> View:
+    is_generous = is_mask and rng.random() < _GENEROUS
+    real_odds = _REAL_ODDS_FOR_MATTING if is_mask else _REAL_ODDS
     while True:
         scene = read_scene(scene_file(cache, int(rng.integers(SCENES))))
-        if is_veiled(scene) if is_generous else not scene.is_real or rng.random() < _REAL_ODDS:
-            return view_of(rng, scene, is_generous)
+        if is_veiled(scene) if is_generous else not scene.is_real or rng.random() < real_odds:
+            return view_of(rng, scene, is_mask, is_generous)
 
 
 def _has_bfloat16() -> bool:
@@ -100,7 +102,7 @@ def _write_scenes(cache: Path, examples: Sequence[Example], listener: Listener) 
                 listener.show(done, len(missing))
 
 
-def _loss(outputs: Tensor, alpha: Tensor, is_real: Tensor) -> Tensor:
+def _loss(outputs: Tensor, alpha: Tensor, is_real: Tensor, of_logit: float) -> Tensor:
     """Cross-entropy for the logit, and quantile losses for the alphas, with their gradients."""
     outputs, alpha = outputs[..., RIM:-RIM, RIM:-RIM], alpha[..., RIM:-RIM, RIM:-RIM]
     side = (3 * alpha - 1).clamp(0, 1)
@@ -112,6 +114,6 @@ def _loss(outputs: Tensor, alpha: Tensor, is_real: Tensor) -> Tensor:
     mattes = median.abs() + 0.5 * sharpness + 0.5 * upper
     # People's outlines say nothing of alpha, but they do say that a real thing has no holes.
     is_pure = (avg_pool2d(alpha, 7, 1, 3, count_include_pad=False) - 0.5).abs() > 0.499
-    crops = (0.6 * entropy + (is_pure | ~is_real) * mattes).mean((1, 2))
+    crops = (of_logit * entropy + (is_pure | ~is_real) * mattes).mean((1, 2))
     # A crop where the head took another thing must not teach it to distrust every guide.
     return torch.log1p(crops / _USUAL_LOSS).mean()

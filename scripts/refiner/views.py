@@ -25,7 +25,6 @@ from segcut.methods.refiner.pyramid import (
 from segcut.training.synthetic.canvas import between, clouds, colour, one_of
 
 GUIDE, TRUTH = 3, 4  # a scene's planes, after the colours
-_MASK_SHARE = 0.55  # of the rendered views, whose guide is a mask
 _BROAD, _BROAD_RENDERED = 11, 4  # cells of the head's logits
 
 
@@ -47,18 +46,18 @@ def is_veiled(scene: Scene) -> bool:
     return bool(np.quantile(np.abs(ground - np.median(ground, axis=0)).max(axis=1), 0.6) < 22)
 
 
-def view_of(rng: Generator, scene: Scene, is_generous: bool = False) -> View:
+def view_of(rng: Generator, scene: Scene, is_mask: bool, is_generous: bool = False) -> View:
     """A generous guide is a mask of all that differs from the backdrop, however faintly."""
     pixels = scene.pixels[:, ::-1].copy() if rng.random() < 0.5 else scene.pixels.copy()
     stride = scene.stride
     _mend_broad_errors(rng, pixels, stride, _BROAD if scene.is_real else _BROAD_RENDERED)
     if scene.is_real and rng.random() < 0.5:  # or the finer levels would see no real texture
         pixels, stride = _enlarged(pixels, factor := between(rng, 1.3, 2.4)), stride * factor
-    if rng.random() < 0.4 and not is_generous:
+    if rng.random() < (0.25 if is_mask else 0.4) and not is_generous:
         _camouflage(rng, pixels, is_inside=rng.random() < 0.7)
     if rng.random() < 0.6:
         _grade(rng, pixels)
-    if is_mask := is_generous or rng.random() < _MASK_SHARE / (1 + 0.5 * scene.is_real):
+    if is_mask:
         guide, alpha = pixels[..., GUIDE], pixels[..., TRUTH]
         guide[:] = guide_of(_generous(rng, alpha) if is_generous else _as_if_cut(rng, guide, alpha))
         stride = LEAST_MASK_STRIDE * between(rng, 0.8, 1.8)

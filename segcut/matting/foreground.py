@@ -17,6 +17,8 @@ from segcut.matting.value_range import ValueRange
 _SAMPLES, _CELL = 160_000, 4  # of the whole image, and along a cell of the means from afar
 _PURITY = 8  # the power of a side's share that weighs a pixel
 _FROM_AFAR = 2e-3
+_SOLID = 3.0  # samples. A thinner part may only seem pure, so it counts little from afar
+_FAINT_HUE = 0.004  # a squared chroma, below which a background hardly spills
 
 
 @dataclass(frozen=True)
@@ -31,6 +33,7 @@ class Foreground:
         step = math.ceil(math.sqrt(matte.size / _SAMPLES))
         every = tuple(slice(min(step // 2, length // 2), None, step) for length in matte.shape)
         sums = _weighted(value_range.planes(every), matte, visible, every)
+        sums[0] *= (blur(matte[every], (_SOLID, _SOLID)) / 255) ** (2 * _PURITY) + 1e-4
         sums = downsample(sums, tuple(max(length // _CELL, 1) for length in sums.shape[2:]))
         total = (
             blur(sums, (1, 1))
@@ -52,7 +55,7 @@ class Foreground:
         front, back = (sums[:, :3] + _FROM_AFAR * afar) / (sums[:, 3:] + _FROM_AFAR)
         alpha = self.matte[core][blended] / np.float32(255)
         unexplained = colours[:, *inner][:, blended] - alpha * front - (1 - alpha) * back
-        return floats(front + alpha * _without_spill(unexplained, back - front)).T
+        return _despilled(front + alpha * _without_spill(unexplained, back - front), *afar).T
 
 
 def _weighted(
@@ -71,3 +74,10 @@ def _without_spill(change: FloatArray, towards_back: FloatArray) -> FloatArray:
     hue = towards_back - towards_back.mean(axis=0)
     share = (change * hue).sum(axis=0) / ((hue**2).sum(axis=0) + 0.01)
     return floats(change - np.maximum(share, 0) * towards_back)
+
+
+def _despilled(colours: FloatArray, solid: FloatArray, back: FloatArray) -> FloatArray:
+    """With no more of the background's hue than grey has, or the solid parts nearby."""
+    hue = back - back.mean(axis=0)
+    surplus = (colours * hue).sum(axis=0) - np.maximum((solid * hue).sum(axis=0), 0)
+    return floats(colours - hue * np.maximum(surplus, 0) / ((hue**2).sum(axis=0) + _FAINT_HUE))

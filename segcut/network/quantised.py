@@ -47,6 +47,7 @@ class QuantisedLinear(NamedTuple):
 
     def __call__(self, values: FloatArray, onto: FloatArray | None = None) -> FloatArray:
         """Of (input, token), with a multiple of LANES tokens. The result is added to `onto`."""
+        values = np.ascontiguousarray(values)
         depth, width = self.words.shape[1], values.shape[1]
         assert -(-len(values) // GROUP) == depth and width == padded(width)
         out = np.empty((len(self.bias), width), _F) if onto is None else onto

@@ -80,9 +80,7 @@ def begin(
         list, zip(*workers.map(opening, range(len(regions))), strict=True)
     )
     count, due = len(regions), [any(own) for own in populations]
-    scratch.note(
-        _LEDGER, vars(_Ledger(neighbours, populations, [0] * count, [DEAD] * count, due))
-    )
+    scratch.note(_LEDGER, vars(_Ledger(neighbours, populations, [0] * count, [DEAD] * count, due)))
 
 
 def finish(blocks: Blocks, scratch: Scratch, workers: Workers, progress: Progress | None) -> int:

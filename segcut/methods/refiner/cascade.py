@@ -1,7 +1,8 @@
 """Coarse-to-fine refinement, after CascadePSP (Cheng et al., 2020).
 
 One network is applied to each level of a pyramid. It sees all of the coarsest, and of each later
-one only the parts where the estimate so far is unsure.
+one only the parts where the estimate so far is unsure. Logits and masks have weights of their own:
+to trust a head where colours mislead is at odds with following colours out along a hair.
 """
 
 from functools import partial
@@ -43,9 +44,8 @@ _NEARLY = 4  # of 255: an alpha so near to 0 or 1 is not looked at again
 def refined(pixels: Array, stride: float, threads: int, *, is_mask: bool) -> Array:
     """The estimate for `pixels`, which are as a `Level`'s: uint8 (plane, y, x)."""
     shapes = residual_unet_shapes(PLANES, OUTPUTS, axes=2)
-    network = ResidualUNet(
-        load_weights(FOLDER / "refiner.safetensors", shapes, "a refiner", subject="edges")
-    )
+    file = FOLDER / ("matting.safetensors" if is_mask else "refiner.safetensors")
+    network = ResidualUNet(load_weights(file, shapes, "a refiner", subject="edges"))
     levels = pyramid_of(pixels, stride)
     models, estimate = ColourModels.of(levels[0]), None
     for level in levels:
