@@ -4,7 +4,6 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import ndimage
 
 from segcut._runtime.arrays import Array, BoolArray, FloatArray, Window, floats
 from segcut._runtime.threads import thread_count
@@ -124,6 +123,8 @@ def _anti_aliased(matte: Array) -> Array:
 
 def _keep_own_edges(matte: Array, mask: BoolArray, shown: BoolArray) -> None:
     """An edge against the image's own transparency is soft already."""
+    from scipy import ndimage  # slow to import
+
     side = 2 * _RIM + 1
     is_own = ndimage.maximum_filter(~shown, side) & ndimage.minimum_filter(mask | ~shown, side)
     matte[is_own & mask] = 255

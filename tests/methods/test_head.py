@@ -151,3 +151,4 @@ def test_a_run_imports_no_framework_and_no_http_client(real_network, tmp_path):
     assert "Model: deep" in done.stdout and "Compiling" not in done.stderr
     imported = {line.split("|")[-1].strip() for line in done.stderr.splitlines()}
     assert not imported & {"torch", "transformers", "onnxruntime", "huggingface_hub.file_download"}
+    assert not imported & {"scipy.linalg", "scipy.ndimage"}  # each takes a quarter of a second

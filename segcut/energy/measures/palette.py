@@ -152,7 +152,10 @@ def _choose_far_apart(
             running[i] = total = total + gaps[i]
         if total <= 0:
             return number + 1
-        chosen[number + 1] = min(np.searchsorted(running, draws[number] * total), len(gaps) - 1)
+        drawn, before = draws[number] * total, 0
+        for i in range(len(gaps) - 1):  # to load `np.searchsorted`, numba would import scipy.linalg
+            before += running[i] < drawn
+        chosen[number + 1] = before
     return len(chosen)
 
 

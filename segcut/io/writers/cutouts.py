@@ -18,6 +18,8 @@ from segcut.io.stored_image import opaque
 from segcut.io.writers import exif
 from segcut.io.writers.encoding import format_for
 
+# Subsampled colour would bleed outwards. On photos, run lengths are quicker than zlib's search.
+_FOR_PHOTOS = {"JPEG": {"subsampling": 0}, "PNG": {"compress_type": zlib.Z_RLE}}
 _ROWS = 128  # converted at a time
 _LARGEST_PLAIN_TIFF = 2**32 - 2**25
 
@@ -72,9 +74,9 @@ def cutout_bytes(cutout: Cutout, path: Path) -> bytes:
     elif chosen.name == "PNG" and cutout.pixels.itemsize > 1:
         return _deep_png(cutout)
     else:
-        sharp = {"subsampling": 0} if chosen.name == "JPEG" else {}  # or colour bleeds outwards
+        extra = _FOR_PHOTOS.get(chosen.name, {})
         try:
-            cutout.as_pillow().save(buffer, chosen.name, **chosen.options, **sharp, **cutout.notes)
+            cutout.as_pillow().save(buffer, chosen.name, **chosen.options, **extra, **cutout.notes)
         except (OSError, ValueError) as error:  # too large for the format
             raise SegcutError(f"Cannot write {path}: {error}. Use .png or .tif.") from None
     return buffer.getvalue()

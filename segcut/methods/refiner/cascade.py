@@ -36,7 +36,7 @@ from segcut.methods.refiner.pyramid import (
 from segcut.methods.weights import load_weights
 from segcut.network.residual_unet import GRAIN, ResidualUNet, residual_unet_shapes
 
-_TILE, _FIRST_TILE, _OVERLAP = 160, 320, 2 * GRAIN
+_TILE, _FIRST_TILE, _OVERLAP = 160, 320, GRAIN
 _SURE = 3.0  # a logit
 _NEARLY = 4  # of 255: an alpha so near to 0 or 1 is not looked at again
 
@@ -53,7 +53,7 @@ def refined(pixels: Array, stride: float, threads: int, *, is_mask: bool) -> Arr
         if estimate is None:
             finer, cores = np.empty((len(ESTIMATE), *shape), np.uint8), _all_of(shape)
         else:
-            finer, cores = _repeated(estimate, shape), _unsure_parts(estimate, shape)
+            finer, cores = _repeated(estimate, shape), _unsure_parts(estimate, shape, is_mask)
         refine = partial(_refine, network, models, is_mask, level, estimate, finer)
         map_on_threads(refine, cores, threads)
         estimate = finer
@@ -96,11 +96,13 @@ def _repeated(estimate: Array, shape: tuple[int, ...]) -> Array:
     return wide.repeat(2, axis=1)[:, : shape[0], : shape[1]]
 
 
-def _unsure_parts(estimate: Array, shape: tuple[int, ...]) -> list[Window]:
+def _unsure_parts(estimate: Array, shape: tuple[int, ...], with_alpha: bool) -> list[Window]:
     """In each tile of the next level, the bounds of what is not settled."""
     low, high = as_bytes(-_SURE), as_bytes(_SURE)
-    is_clear = (estimate[LOGIT] < low) & (estimate[ALPHA] <= _NEARLY)
-    is_solid = (estimate[LOGIT] > high) & (estimate[ALPHA] >= 255 - _NEARLY)
+    is_clear, is_solid = estimate[LOGIT] < low, estimate[LOGIT] > high
+    if with_alpha:
+        is_clear &= estimate[ALPHA] <= _NEARLY
+        is_solid &= estimate[ALPHA] >= 255 - _NEARLY
     unsure: BoolArray = ~(is_clear | is_solid)
     unsure[1:] |= is_solid[1:] != is_solid[:-1]  # an edge may fall between two pixels
     unsure[:, 1:] |= is_solid[:, 1:] != is_solid[:, :-1]

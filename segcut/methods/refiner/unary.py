@@ -10,9 +10,10 @@ from segcut.energy.lifted_image import LiftedImage
 from segcut.energy.logits import Logits
 from segcut.energy.outline import Unary
 from segcut.methods.refiner.cascade import refined
-from segcut.methods.refiner.pyramid import HIDDEN, LOGIT, as_bytes, as_logits
+from segcut.methods.refiner.pyramid import HIDDEN, LOGIT, as_bytes, as_logits, halved
 
 _STRIP = 256  # rows that are converted at once
+_MOST_STRIDE = 5.0  # it was trained on no finer level. The cut and matting see every pixel
 
 
 def refined_unary(lifted: LiftedImage, logits: Logits, threads: int) -> Unary:
@@ -24,11 +25,19 @@ def refined_unary(lifted: LiftedImage, logits: Logits, threads: int) -> Unary:
         pixels[*strip, :3] = lifted.as_rgb((0, *part))
     if lifted.hidden is not None:
         pixels[lifted.hidden[seen][0]] = HIDDEN
+    stride = logits.stride
+    while stride > _MOST_STRIDE:
+        pixels, stride = halved(pixels), stride / 2
     guide = Image.fromarray(as_bytes(logits.values[0]))
-    pixels[..., 3] = np.asarray(guide.resize((width, height), Image.Resampling.BILINEAR))
-    stored = refined(pixels, logits.stride, threads, is_mask=False)[LOGIT].copy()[None]
+    pixels[..., 3] = np.asarray(guide.resize(pixels.shape[1::-1], Image.Resampling.BILINEAR))
+    stored = refined(pixels, stride, threads, is_mask=False)[LOGIT].copy()
+    if (step := round(logits.stride / stride)) > 1:
+        part = 0, 0, width / step, height / step
+        stored = np.asarray(
+            Image.fromarray(stored).resize((width, height), Image.Resampling.BILINEAR, part)
+        )
 
     def unary(window: Window, features: FloatArray) -> FloatArray:
-        return as_logits(stored[relative_window(window, seen)])
+        return as_logits(stored[None][relative_window(window, seen)])
 
     return unary
