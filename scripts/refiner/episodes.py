@@ -36,7 +36,7 @@ class Episode:
 
     def planes(self) -> FloatArray:
         view, level = self.view, self.view.levels[self.depth]
-        return input_planes(level, self.window, self.coarser, view.models, is_mask=view.is_mask)
+        return input_planes(level, self.window, self.coarser, view.models)
 
     def alpha(self) -> Array:
         return cropped(self.view.alphas[self.depth], self.window)

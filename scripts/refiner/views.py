@@ -32,7 +32,6 @@ class View(NamedTuple):
     levels: list[Level]
     alphas: list[Array]
     models: ColourModels
-    is_mask: bool
     is_real: bool
     interest: Array  # cumulative, over the pixels of the first level
 
@@ -68,7 +67,7 @@ def view_of(rng: Generator, scene: Scene, is_mask: bool, is_generous: bool = Fal
         alphas.insert(0, halved(alphas[0]))
     alphas = [alpha[..., 0] for alpha in alphas]
     interest = interest_of(first_estimate(levels[0].pixels[..., GUIDE])[ALPHA], alphas[0])
-    return View(levels, alphas, ColourModels.of(levels[0]), is_mask, scene.is_real, interest)
+    return View(levels, alphas, ColourModels.of(levels[0]), scene.is_real, interest)
 
 
 def interest_of(estimate: Array, alpha: Array) -> Array:

@@ -34,7 +34,7 @@ def test_it_moves_a_coarse_outline_to_the_edge_and_looks_nowhere_else(monkeypatc
     assert ((estimates[0][pyramid.LOGIT] > 127) != truth).sum() < 0.1 * (
         (rough > 0.5) != truth
     ).sum()
-    finest = [own[-1] for own in seen if own[3].pixels.shape == pixels.shape]
+    finest = [own[-1] for own in seen if own[2].pixels.shape == pixels.shape]
     assert sum(truth[core].size for core in finest) / 2 < 0.3 * truth.size
 
 

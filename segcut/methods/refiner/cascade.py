@@ -42,7 +42,10 @@ _NEARLY = 4  # of 255: an alpha so near to 0 or 1 is not looked at again
 
 
 def refined(pixels: Array, stride: float, threads: int, *, is_mask: bool) -> Array:
-    """The estimate for `pixels`, which are as a `Level`'s: uint8 (plane, y, x)."""
+    """The estimate for `pixels`, which are as a `Level`'s: uint8 (plane, y, x).
+
+    The guide `is_mask`, or else logits.
+    """
     shapes = residual_unet_shapes(PLANES, OUTPUTS, axes=2)
     file = FOLDER / ("matting.safetensors" if is_mask else "refiner.safetensors")
     network = ResidualUNet(load_weights(file, shapes, "a refiner", subject="edges"))
@@ -54,7 +57,7 @@ def refined(pixels: Array, stride: float, threads: int, *, is_mask: bool) -> Arr
             finer, cores = np.empty((len(ESTIMATE), *shape), np.uint8), _all_of(shape)
         else:
             finer, cores = _repeated(estimate, shape), _unsure_parts(estimate, shape, is_mask)
-        refine = partial(_refine, network, models, is_mask, level, estimate, finer)
+        refine = partial(_refine, network, models, level, estimate, finer)
         map_on_threads(refine, cores, threads)
         estimate = finer
     assert estimate is not None
@@ -64,7 +67,6 @@ def refined(pixels: Array, stride: float, threads: int, *, is_mask: bool) -> Arr
 def _refine(
     network: ResidualUNet,
     models: ColourModels,
-    is_mask: bool,
     level: Level,
     coarser: Array | None,
     estimate: Array,
@@ -80,7 +82,7 @@ def _refine(
     else:
         so_far = doubled(coarser, window)
     planes, inner = (
-        input_planes(level, window, so_far, models, is_mask=is_mask),
+        input_planes(level, window, so_far, models),
         relative_window(core, window),
     )
     outputs = added_to_coarser(network.outputs(planes)[:, *inner], planes[:, *inner])

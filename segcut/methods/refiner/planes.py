@@ -16,7 +16,7 @@ from segcut.energy.measures.palette import Palette, log_ratio, look_up
 from segcut.energy.resample import Band, apply_band, blur, downsample, fitted_shape, linear_band
 from segcut.methods.refiner.pyramid import ALPHA, LOGIT, SOFT_ALPHA, Level, as_logits, cropped
 
-PLANES, OUTPUTS = 16, 4
+PLANES, OUTPUTS = 15, 4
 _GATE = 3  # the last output. The others are as an estimate's planes
 _SAMPLES, _CELLS, _PALETTE = 30_000, 256, 64  # of the colour models
 _POOL = 4  # pixels along a side of the cells in which the nearby colours are averaged
@@ -51,9 +51,9 @@ class ColourModels:
 
 
 def input_planes(
-    level: Level, window: Window, coarser: FloatArray, models: ColourModels, *, is_mask: bool
+    level: Level, window: Window, coarser: FloatArray, models: ColourModels
 ) -> FloatArray:
-    """`coarser` is the estimate so far. The guide `is_mask`, or else logits."""
+    """`coarser` is the estimate so far."""
     pixels, shape = cropped(level.pixels, window), level.pixels.shape[:2]
     planes = np.empty((PLANES, *pixels.shape[:2]), np.float32)
     np.multiply(np.moveaxis(pixels[..., :3], 2, 0), np.float32(1 / 255), out=planes[:3])
@@ -68,7 +68,6 @@ def input_planes(
     planes[6] = np.clip(as_logits(coarser[LOGIT]), -8, 8) / 4
     planes[7] = coarser[ALPHA] / 255
     planes[8] = np.clip(math.log2(level.magnification), -0.75, 2) / 2
-    planes[9] = is_mask
     afar = models.means
     for axis, (own, length) in enumerate(zip(places, shape, strict=True), 1):
         starts, weights = linear_band(afar.shape[axis], length)
@@ -76,8 +75,8 @@ def input_planes(
     nearby = np.concatenate([_nearby(colours, planes[7], afar[:6]), afar[6:]])
     nearby = apply_band(nearby, 2, linear_band(nearby.shape[2], planes.shape[2]))
     nearby = apply_band(nearby, 1, linear_band(nearby.shape[1], planes.shape[1]))
-    planes[10] = nearby[6]
-    _compare(colours.reshape(3, -1), nearby[:6].reshape(6, -1), planes[11:].reshape(5, -1))
+    planes[9] = nearby[6]
+    _compare(colours.reshape(3, -1), nearby[:6].reshape(6, -1), planes[10:].reshape(5, -1))
     planes[:3] = 4 * colours - 2
     planes[7] = 2 * planes[7] - 1
     return planes
@@ -89,7 +88,7 @@ def added_to_coarser(outputs: Any, planes: Any) -> list[Any]:
     The network gives only its change, and how far to go towards the alpha by projection.
     """
     logit, alpha = 4 * planes[6], (planes[7] + 1) / 2
-    alpha = alpha + outputs[_GATE] * (planes[11].clip(-1, 1) - planes[7])
+    alpha = alpha + outputs[_GATE] * (planes[10].clip(-1, 1) - planes[7])
     return [logit + 4 * outputs[LOGIT], alpha + outputs[ALPHA], alpha + outputs[SOFT_ALPHA]]
 
 
