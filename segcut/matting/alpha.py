@@ -14,12 +14,12 @@ from segcut.energy.measures.components import connected_to
 from segcut.energy.resample import blur
 from segcut.io.stored_image import StoredImage, opaque
 from segcut.matting.value_range import ValueRange
-from segcut.methods.refiner.cascade import refined
+from segcut.methods.refiner.cascade import NEARLY, refined
 from segcut.methods.refiner.pyramid import ALPHA, HIDDEN, LEAST_MASK_STRIDE, SOFT_ALPHA, guide_of
 
 _CONTEXT = 0.25  # around the object, against its size. Hair reaches no further
 _GUIDE_CELLS = 133_000  # of the head's logits, whose scale the refiner was trained at
-_VISIBLE = 20  # of 255. What is fainter does not tie a strand to the object
+_VISIBLE = 25  # of 255. What is fainter does not tie a strand to the object
 _TILE = 256
 _RIM = 3  # pixels
 
@@ -92,7 +92,9 @@ def _by_refiner(
     pixels[..., 3] = guide_of(mask)
     stride = max(math.sqrt(size_of(window) / _GUIDE_CELLS), LEAST_MASK_STRIDE)
     estimate = refined(pixels, stride, thread_count(given.threads), is_mask=True)
-    matte = estimate[ALPHA]
+    matte = estimate[ALPHA] * (estimate[ALPHA] > NEARLY)
+    matte[matte >= 255 - NEARLY] = 255
+    matte = ~_attached(~matte, ~mask, _VISIBLE)  # a pinhole is the background's crumb
     if given.edge == "soft":
         return _attached(np.maximum(matte, estimate[SOFT_ALPHA]), mask, 0)
     return _attached(matte, mask, 127 if given.edge == "hard" else _VISIBLE)

@@ -8,7 +8,7 @@ from scipy import ndimage
 
 import segcut
 from segcut.methods.refiner import cascade, pyramid
-from tests.helpers import command, disc, iou, painted, result_with
+from tests.helpers import DATA, command, disc, iou, painted, result_with
 from tests.methods.test_hard_cases import as_jpeg, drawn
 from tests.pipeline.scenes import picture
 
@@ -104,3 +104,9 @@ def test_the_edge_is_chosen_in_run_and_batch(tmp_path, no_processes):
     for name in "b.png", "out/a_cutout.png":
         assert np.array_equal(Image.open(tmp_path / name), expected)
     assert "--edge must be one of auto" in command("run", image, "--edge", "fuzzy").err
+
+
+def test_highlights_make_no_pinholes(real_network):
+    result = segcut.segment(DATA / "coffee.png")
+    saucer = np.s_[135:255, 100:160]
+    assert result.mask[saucer].all() and result.alpha()[saucer].min() > 0.9

@@ -78,8 +78,8 @@ class Embeddings:
         self.whole = whole_window(job.lifted.shape)
         self._cache: dict[str, EncodedWindow] = {}  # the most recently used comes last
 
-    def logits(self, window: Window, hints: Hints) -> Logits:
-        encoded, threads = self.of(window), self._job.cutter.threads
+    def logits(self, window: Window, hints: Hints, is_overview: bool = False) -> Logits:
+        encoded, threads = self.of(window, is_overview), self._job.cutter.threads
         values = self._head.logits(encoded.embedding, encoded.prompt(hints), threads)
         return Logits(window, values[None])
 
@@ -90,9 +90,14 @@ class Embeddings:
         values = self._head.logits(encoded.embedding, prompt, self._job.cutter.threads)
         return Logits(window, values[None])
 
-    def of(self, window: Window) -> EncodedWindow:
-        encoded = self._cache.pop(repr(window), None) or self._encode(window)
-        self._cache[repr(window)] = encoded
+    def is_large(self, window: Window) -> bool:
+        """Whether it gets more patches than an overview does."""
+        return self._patches_for(window) > self._patches[0]
+
+    def of(self, window: Window, is_overview: bool = False) -> EncodedWindow:
+        patches = self._patches[0] if is_overview else self._patches_for(window)
+        key = repr((window, patches))
+        self._cache[key] = encoded = self._cache.pop(key, None) or self._encode(window, patches)
         if len(self._cache) > _CACHED_WINDOWS:
             del self._cache[next(iter(self._cache))]
         return encoded
@@ -105,10 +110,13 @@ class Embeddings:
         window = widened(tight, [0, *rims.tolist()], self.whole)
         return window if size_of(window) < _NEARLY_WHOLE * size_of(self.whole) else self.whole
 
-    def _encode(self, window: Window) -> EncodedWindow:
+    def _patches_for(self, window: Window) -> int:
+        return int(np.clip(size_of(window) / _PATCH_AREA, *self._patches))
+
+    def _encode(self, window: Window, patches: int) -> EncodedWindow:
         lifted, threads = self._job.lifted, self._job.cutter.threads
         height, width = np.multiply(shape_of(window)[1:], lifted.spacing[1:])
-        grid = grid_for(width / height, int(np.clip(size_of(window) / _PATCH_AREA, *self._patches)))
+        grid = grid_for(width / height, patches)
         photo = as_photo(lifted, window, (grid[0] * PIXELS, grid[1] * PIXELS))
         features = encode_image(self._backbone, photo, grid, threads)
         coarse = CoarseImage(lifted, window, self._job.connectivity)

@@ -149,7 +149,8 @@ class PromptedHead(Method[Embeddings]):
         # A zoom-in is told which object is meant, so only the overview shows that object's rivals.
         rated = (hints.kind == "auto" and overview) or Logits(logits.window, support.logits)
         calibrated = replace(rated, values=rated.values / _TEMPERATURE)
-        descriptor = encoding.of((overview or logits).window).descriptor
+        is_glimpsed = overview is not None and hints.kind == "auto"
+        descriptor = encoding.of((overview or logits).window, is_glimpsed).descriptor
         return Prediction(self.name, energy, 0, support, calibrated, logits, descriptor=descriptor)
 
     def _terms(
@@ -177,7 +178,9 @@ class PromptedHead(Method[Embeddings]):
             window = encoding.zoom_on(*known)
         else:
             window = encoding.whole
-        first = encoding.logits(window, hints)
+        # The head picks the main object best with as many patches as it was trained on.
+        is_overview = hints.kind == "auto" and hints.unary is None and encoding.is_large(window)
+        first = encoding.logits(window, hints, is_overview)
         if hints.box is not None or hints.unary is not None:
             return first, None
         cleaned = _cleaned(first, hints, self.smallest_part)
@@ -185,7 +188,8 @@ class PromptedHead(Method[Embeddings]):
             return first, None
         closer = encoding.zoom_on(*known, found)
         share = _ZOOM_ON_MARKS if hints.kind in ("clicks", "strokes") else _ZOOM
-        if size_of(closer) >= share * size_of(window) and not _is_cut_off(found, window, encoding):
+        is_near = size_of(closer) >= share * size_of(window)
+        if is_near and not is_overview and not _is_cut_off(found, window, encoding):
             return first, None
         if hints.kind == "auto":  # in the zoom-in, something else might pass for the main object
             shape = tuple(part.stop for part in encoding.whole)

@@ -37,8 +37,8 @@ from segcut.methods.weights import load_weights
 from segcut.network.residual_unet import GRAIN, ResidualUNet, residual_unet_shapes
 
 _TILE, _FIRST_TILE, _OVERLAP = 160, 320, GRAIN
-_SURE = 3.0  # a logit
-_NEARLY = 4  # of 255: an alpha so near to 0 or 1 is not looked at again
+SURE = 3.0  # a logit
+NEARLY = 4  # of 255: an alpha so near to 0 or 1 is settled
 
 
 def refined(pixels: Array, stride: float, threads: int, *, is_mask: bool) -> Array:
@@ -100,11 +100,11 @@ def _repeated(estimate: Array, shape: tuple[int, ...]) -> Array:
 
 def _unsure_parts(estimate: Array, shape: tuple[int, ...], with_alpha: bool) -> list[Window]:
     """In each tile of the next level, the bounds of what is not settled."""
-    low, high = as_bytes(-_SURE), as_bytes(_SURE)
+    low, high = as_bytes(-SURE), as_bytes(SURE)
     is_clear, is_solid = estimate[LOGIT] < low, estimate[LOGIT] > high
     if with_alpha:
-        is_clear &= estimate[ALPHA] <= _NEARLY
-        is_solid &= estimate[ALPHA] >= 255 - _NEARLY
+        is_clear &= estimate[ALPHA] <= NEARLY
+        is_solid &= estimate[ALPHA] >= 255 - NEARLY
     unsure: BoolArray = ~(is_clear | is_solid)
     unsure[1:] |= is_solid[1:] != is_solid[:-1]  # an edge may fall between two pixels
     unsure[:, 1:] |= is_solid[:, 1:] != is_solid[:, :-1]

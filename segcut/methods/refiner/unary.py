@@ -3,13 +3,14 @@
 import numpy as np
 from PIL import Image
 
-from segcut._runtime.arrays import FloatArray, Window
+from segcut._runtime.arrays import Array, FloatArray, Window
 from segcut._runtime.tiling import Tiling
 from segcut._runtime.windows import relative_window, shape_of, shifted
 from segcut.energy.lifted_image import LiftedImage
 from segcut.energy.logits import Logits
+from segcut.energy.measures.components import connected_to
 from segcut.energy.outline import Unary
-from segcut.methods.refiner.cascade import refined
+from segcut.methods.refiner.cascade import SURE, refined
 from segcut.methods.refiner.pyramid import HIDDEN, LOGIT, as_bytes, as_logits, halved
 
 _STRIP = 256  # rows that are converted at once
@@ -30,7 +31,8 @@ def refined_unary(lifted: LiftedImage, logits: Logits, threads: int) -> Unary:
         pixels, stride = halved(pixels), stride / 2
     guide = Image.fromarray(as_bytes(logits.values[0]))
     pixels[..., 3] = np.asarray(guide.resize(pixels.shape[1::-1], Image.Resampling.BILINEAR))
-    stored = refined(pixels, stride, threads, is_mask=False)[LOGIT].copy()
+    stored = refined(pixels, stride, threads, is_mask=False)[LOGIT]
+    stored = _without_pinholes(stored, pixels[..., 3])
     if (step := round(logits.stride / stride)) > 1:
         part = 0, 0, width / step, height / step
         stored = np.asarray(
@@ -41,3 +43,10 @@ def refined_unary(lifted: LiftedImage, logits: Logits, threads: int) -> Unary:
         return as_logits(stored[None][relative_window(window, seen)])
 
     return unary
+
+
+def _without_pinholes(logits: Array, guide: Array) -> Array:
+    """A gap that lies wholly where the head is sure is a highlight or a print."""
+    gaps = logits <= as_bytes(0.0)
+    is_real = connected_to(gaps[None], (gaps & (guide < as_bytes(SURE)))[None])[0]
+    return np.where(gaps & ~is_real, guide, logits)
