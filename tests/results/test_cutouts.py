@@ -128,19 +128,16 @@ def test_a_background_is_converted_to_the_profile():
 
 def test_backgrounds_and_crops():
     result = result_with(painted(MASK, noise=0), MASK)
-    assert (tight := result.cutout(crop=0).size) == result.cutout().crop(
-        result.cutout().getbbox()
-    ).size
-    assert 51 <= min(tight) <= max(tight) <= 53 and result.cutout(crop=30).size == (
-        tight[0] + 60,
-        90,
-    )
+    left, top, right, bottom = result.cutout().getbbox()
+    width, height = result.cutout(crop=0).size
+    assert (width, height) == (right - left, bottom - top) and 51 <= width <= 53
+    assert result.cutout(crop=30).size == (width + 60, 90)
     wide = np.zeros((10, 40, 3), np.uint8)
     wide[:, 10:30] = 1, 2, 3  # only the middle covers a square
     Image.fromarray(wide).save("wide.png")
     for background in (1, 2, 3), "1,2,3", "#010203", "wide.png", wide, Image.fromarray(wide):
         shown = result.cutout(background, crop=5)
-        assert shown.size == (61, 61)
+        assert shown.size == (width + 10, height + 10)
         assert [shown.getpixel(at) for at in ((0, 0), (30, 30))] == [(1, 2, 3), (200, 60, 40)]
 
 

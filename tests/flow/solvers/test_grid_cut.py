@@ -85,7 +85,6 @@ def test_more_directions_than_a_word_has_bits(shape, offsets, monkeypatch):
 @pytest.mark.parametrize("shape", [(300, 110), (60, 20, 22)])
 def test_any_number_of_threads_gives_the_same_cut(shape, threads, monkeypatch):
     monkeypatch.setattr(driver, "NODES_PER_THREAD", 1000)
-    monkeypatch.setattr(driver, "NODES_PER_PASS", 1000)
     problem = blobs(2, shape, neighbourhood(len(shape), most_axes=4 - len(shape)))
     assert_solves(problem, by_scipy(problem), threads=threads)
 

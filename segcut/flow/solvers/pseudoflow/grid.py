@@ -49,8 +49,7 @@ FIRST_HORIZON = 4
 FIRST_HORIZON_WARM = 8  # after a small change there is less excess to hold back
 ROWS_NEAR_CHANGE, HORIZON_NEAR_CHANGE = 48, 64
 SMALL_CHANGE = 0.05  # the share of new supplies up to which levelling again does not pay
-NODES_PER_THREAD = 60_000  # below this, waking a thread costs more than it saves
-NODES_PER_PASS = 200_000  # and below this, for a single pass over them
+NODES_PER_THREAD = 180_000  # below this, the flow at the seam often costs what a thread saves
 WORK_PER_CALL = 1 << 21  # Python gets to see Ctrl-C between calls
 
 
@@ -61,12 +60,11 @@ class GridPseudoflow:
         self._grid = grid = replace(grid, supply=np.ascontiguousarray(grid.supply))
         self._shape = grid.supply.shape
         threads = max(min(threads, grid.supply.size // NODES_PER_THREAD), 1)
-        self._lattice = pack(grid, max(min(threads, grid.supply.size // NODES_PER_PASS), 1))
+        self._lattice = pack(grid, threads)
         self._forest = plant_forest(self._lattice)
         self._whole = (self._lattice.first, self._lattice.stop)
         self._reach = int(self._lattice.step.max())
         self._slabs = self._split(threads)
-        self._passes = self._split(min(threads, grid.supply.size // NODES_PER_PASS))
         self._turned = False  # True: the lattice holds the mirror problem, from sink to source
         self._unsettled = grid.supply.size  # nodes whose supply is new since the last solve
         self._changed: Slab | None = None  # the range that those nodes lie in
@@ -190,7 +188,7 @@ class GridPseudoflow:
     def _in_parts(self, task: Callable[[slice], Outcome]) -> list[Outcome]:
         """`task` of the flat cells of each slab."""
         first = self._lattice.first
-        return run_each(task, [slice(start - first, stop - first) for start, stop in self._passes])
+        return run_each(task, [slice(start - first, stop - first) for start, stop in self._slabs])
 
     def _split(self, threads: int) -> list[Slab]:
         """A slab for each thread, thick enough that only neighbouring slabs share an arc."""
@@ -206,7 +204,7 @@ class GridPseudoflow:
     def _reopen(self) -> None:
         """Rebuild the sets of open arcs."""
         self._forest.touched[:] = True
-        run_each(lambda slab: find_open_arcs(self._lattice, *slab, *self._whole), self._passes)
+        run_each(lambda slab: find_open_arcs(self._lattice, *slab, *self._whole), self._slabs)
 
     def _solve_slabs_apart(self) -> None:
         """Give each slab a thread, for the flow that has no far to go. Then join them."""
@@ -303,7 +301,7 @@ class GridPseudoflow:
         """On all threads if that is worth waking them. Returns the end of the queue."""
         forest, end = self._forest, slab[0]
         stale = np.count_nonzero(forest.touched) * BLOCK
-        is_large = stale > 2 * NODES_PER_THREAD * len(self._slabs)
+        is_large = stale > NODES_PER_THREAD * len(self._slabs)
         parts = self._slabs if slab == self._whole and is_large else [slab]
         ends = run_each(lambda part: find_frontier(self._lattice, forest, *part), parts)
         for (first, _), last in zip(parts, ends, strict=True):
