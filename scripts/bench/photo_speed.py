@@ -2,7 +2,7 @@
 
     python scripts/bench/photo_speed.py --data FOLDER --against CHECKOUT [--avx2]
 
-Each figure is the mean over 25 photos of the best of two rounds, which alternate between the
+Each figure is the mean over 15 photos of the best of two rounds, which alternate between the
 checkouts. --avx2 compiles both for a processor that has nothing newer.
 """
 
@@ -20,7 +20,7 @@ from everyday import hints, pairs, peer_mask
 
 import segcut
 
-PHOTOS, ROUNDS = 25, 2
+PHOTOS, ROUNDS = 15, 2
 
 
 def seconds(data: Path, with_peer: bool) -> dict[str, list[float]]:
