@@ -32,7 +32,7 @@ def compile_kernels() -> None:
     y, x = np.indices((48, 64))
     noise = np.random.default_rng(0).normal(0, 0.2, x.shape)
     image = (np.hypot(x - 32, y - 24) < 14) + noise
-    segment(image, foreground=[(32, 24)], model="photo").alpha()
+    segment(image, foreground=[(32, 24)], model="photo").cutout()
     segment(image, model="microscopy")
     for neighbours in 4, 8, 6, 18, 26:
         compile_for(neighbours)

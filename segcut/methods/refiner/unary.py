@@ -34,9 +34,9 @@ def refined_unary(lifted: LiftedImage, logits: Logits, threads: int) -> Unary:
     stored = refined(pixels, stride, threads, is_mask=False)[LOGIT]
     stored = _without_pinholes(stored, pixels[..., 3])
     if (step := round(logits.stride / stride)) > 1:
-        part = 0, 0, width / step, height / step
+        area = 0, 0, width / step, height / step
         stored = np.asarray(
-            Image.fromarray(stored).resize((width, height), Image.Resampling.BILINEAR, part)
+            Image.fromarray(stored).resize((width, height), Image.Resampling.BILINEAR, area)
         )
 
     def unary(window: Window, features: FloatArray) -> FloatArray:
