@@ -1,9 +1,10 @@
-"""The scripts that train the organ network and the corrector still fit the code that runs them."""
+"""The scripts that train the small networks still fit the code that runs them."""
 
 import numpy as np
 import pytest
+from PIL import Image
 
-from tests.helpers import required_in_ci
+from tests.helpers import DATA, disc, required_in_ci
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::segcut.SegcutWarning")]
 
@@ -46,3 +47,28 @@ def test_simulated_marks_give_a_row_of_cues_for_each_cell():
     rows = [own for axes in (2, 3) for own in rows_of(rng, blobs(axes)(rng, []))]
     assert all(own.cues.shape == (CELLS, CUES) and np.isfinite(own.cues).all() for own in rows)
     assert 0.05 < np.mean([own.changes for own in rows]) < 0.95
+
+
+@pytest.mark.parametrize("is_mask", [False, True])
+def test_the_refiner_trains_on_rendered_scenes_to_weights_that_load(tmp_path, monkeypatch, is_mask):
+    required_in_ci("torch")
+    from refiner import run
+    from refiner.cache import scene_file
+    from refiner.scenes import render
+
+    from segcut.cli.progress import ProgressBar
+    from segcut.io.models import FOLDER
+    from segcut.io.weights import read_tensors
+
+    photo = Image.open(DATA / "coffee.png").convert("RGB").resize((120, 90))
+    for number in range(2):
+        rgb, alpha = render(np.random.default_rng(number), lambda _: (photo, disc()))
+        pixels = np.dstack([rgb, np.roll(alpha, 3, axis=0) // 2 + 64, alpha])
+        np.savez(scene_file(tmp_path, number), pixels=pixels, stride=2.0, is_real=bool(number))
+    for name, value in {"SCENES": 2, "_VIEWS": 6, "_GENEROUS": 0}.items():
+        monkeypatch.setattr(run, name, value)
+    shipped = FOLDER / ("matting.safetensors" if is_mask else "refiner.safetensors")
+    run.train_refiner([], tmp_path / "new", tmp_path, is_mask, shipped, 3, 1, ProgressBar())
+    old, new = (read_tensors(file)[0] for file in (shipped, tmp_path / "new"))
+    assert new.keys() == old.keys()
+    assert 0 < max(np.abs(new[name] - old[name]).max() for name in old) < 0.05
