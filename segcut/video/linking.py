@@ -29,7 +29,7 @@ from segcut.energy.resample import blur
 from segcut.energy.terms import HARD, UNITS, Terms, integer_pairwise
 from segcut.flow.uses.warm_start import IncrementalCut
 
-STRENGTH = 2.5  # a logit: what it costs a pixel that looks the same to change sides
+STRENGTH = 4.0  # a logit: what it costs a pixel that looks the same to change sides
 _STILL, _NOISE = 0.012, 2.5  # a change that counts: in shares of the range, and against the usual
 _SLACK = 0.12  # around the object, so that the grid serves for some frames
 
