@@ -9,6 +9,7 @@ import sys
 import time
 
 import numpy as np
+from everyday import objects_score
 from scipy import ndimage
 from scipy.spatial.transform import Rotation
 
@@ -46,15 +47,6 @@ def packed_stack(
     light += 0.15 * ndimage.gaussian_filter(light, (8, 5, 5))
     slices = np.arange(z_step / 2, shape[0], z_step).astype(int)
     return rng.poisson(40 + 150 * light[slices]).astype(np.uint16), numbers.reshape(shape)[slices]
-
-
-def objects_score(found: np.ndarray, truth: np.ndarray) -> float:
-    """F, where a match has an IoU above 0.5."""
-    both = np.zeros((int(found.max()) + 1, int(truth.max()) + 1))
-    np.add.at(both, (found, truth), 1)
-    ours, theirs = both.sum(axis=1, keepdims=True), both.sum(axis=0, keepdims=True)
-    matches = (both > (ours + theirs - both) / 2)[1:, 1:].sum()
-    return float(2 * matches / (np.count_nonzero(ours[1:]) + np.count_nonzero(theirs[:, 1:])))
 
 
 def report(name: str, image: np.ndarray, truth: np.ndarray, z_step: float) -> float:

@@ -3,9 +3,8 @@
 import contextlib
 import math
 import os
-import shutil
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -120,20 +119,13 @@ def segment_zarr(
     return facts | {"shape": given_shape, "area": area, "files": {"mask": str(target)}}
 
 
-@contextlib.contextmanager
-def _scratch_for(target: Path) -> Iterator[Scratch]:
-    """Beside the mask, or beside its image's store. It stays while there is work to resume."""
+def _scratch_for(target: Path) -> contextlib.AbstractContextManager[Scratch]:
+    """Beside the mask, or beside its image's store."""
     place = Path(os.path.realpath(target))
     if labelled_image(place) is not None:
         store, within = store_of(place.parent)
         place = store.with_name("-".join([store.name, *within, place.name]))
-    with Scratch(place.parent).reserved(f"{place.name}.segcut-partial", str(target)) as scratch:
-        try:
-            yield scratch
-            shutil.rmtree(scratch.folder, ignore_errors=True)
-        finally:
-            with contextlib.suppress(OSError):
-                scratch.folder.rmdir()
+    return Scratch(place.parent).until_done(f"{place.name}.segcut-partial", str(target))
 
 
 def _mask_path(image: Path, output: PathLike | None) -> Path:

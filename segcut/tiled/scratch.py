@@ -3,6 +3,7 @@
 import contextlib
 import json
 import os
+import shutil
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -46,6 +47,17 @@ class Scratch:
             with contextlib.suppress(OSError):  # Windows removes it as the lock is released
                 file.unlink()
             lock.release()
+
+    @contextlib.contextmanager
+    def until_done(self, name: str, subject: str) -> Iterator["Scratch"]:
+        """A `reserved` folder, which stays only if the run fails and has left work to resume."""
+        with self.reserved(name, subject) as scratch:
+            try:
+                yield scratch
+                shutil.rmtree(scratch.folder, ignore_errors=True)
+            finally:
+                with contextlib.suppress(OSError):
+                    scratch.folder.rmdir()
 
     def has(self, name: str) -> bool:
         return (self.folder / name).exists()

@@ -2,12 +2,10 @@
 
 from __future__ import annotations
 
-import contextlib
 import hashlib
 import os
-import shutil
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
 from typing import Any
@@ -126,7 +124,9 @@ def segment_video_file(request: VideoFileRequest) -> dict[str, Any]:
     check_outputs(
         (own for own in paths.values() if own.parent != folder or folder.exists()), inputs
     )
-    with _reserved(folder) as scratch:
+    if not folder.parent.is_dir():
+        raise SegcutError(f"Cannot write {folder}: there is no folder {folder.parent}.")
+    with Scratch(folder).until_done(PARTIAL, str(folder)) as scratch:
         share = 1 / (1 + 0.8 * ("cutout" in paths) + 0.1 * len(paths))
         resumed = _write_masks(masks, start, options, scratch, portion(request.progress, 0, share))
         files = masks.files()
@@ -146,20 +146,6 @@ def segment_video_file(request: VideoFileRequest) -> dict[str, Any]:
         "area": round(float(np.mean(areas))),
         "files": {"masks": str(folder)} | {name: str(path) for name, path in paths.items()},
     }
-
-
-@contextlib.contextmanager
-def _reserved(folder: Path) -> Iterator[Scratch]:
-    """The scratch folder stays while there is work to resume."""
-    if not folder.parent.is_dir():
-        raise SegcutError(f"Cannot write {folder}: there is no folder {folder.parent}.")
-    with Scratch(folder).reserved(PARTIAL, str(folder)) as scratch:
-        try:
-            yield scratch
-            shutil.rmtree(scratch.folder, ignore_errors=True)
-        finally:
-            with contextlib.suppress(OSError):
-                scratch.folder.rmdir()
 
 
 def _write_masks(

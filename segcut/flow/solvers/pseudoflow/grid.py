@@ -157,8 +157,7 @@ class GridPseudoflow:
     def set_grid(self, grid: IntegerGrid) -> None:
         """Change all capacities, and keep as much of the flow as still fits."""
         if self._turned:
-            turn_around(self._lattice)
-            self._turned = False
+            self._turn()
         self._excess[...] = grid.supply
         for k, step in enumerate(flat_steps(grid)[: len(grid.offsets)]):
             here, there = neighbour_windows(grid.offsets[k])
